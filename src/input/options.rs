@@ -1,0 +1,55 @@
+//! What a reader needs to know of a job.
+
+use crate::job::{Format, OnBadRecord, TextRecord};
+
+/// What names a record.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Label {
+    /// Nothing: words are the keys.
+    None,
+    /// The id in this field; without one, the path of a whole file or `file:line`.
+    Id(String),
+    /// The value of this field, which every record must have.
+    Field(String),
+}
+
+/// How to read every input of a run.
+#[derive(Clone, Debug)]
+pub struct ReadOptions {
+    pub format: Format,
+    /// A label such as `windows-1252`; `None` detects it for each file.
+    pub encoding: Option<String>,
+    pub text_field: String,
+    pub label: Label,
+    pub time_field: Option<String>,
+    /// A `strftime` pattern; `None` recognizes the common forms.
+    pub time_format: Option<String>,
+    /// Whether a record without a date is malformed.
+    pub needs_time: bool,
+    /// The Gigaword document types to keep; `all` keeps every type.
+    pub doc_types: Vec<String>,
+    pub text_record: TextRecord,
+    /// The weights of triples are kept to this many decimal places.
+    pub weight_decimals: u32,
+    pub on_bad_record: OnBadRecord,
+    pub max_record_bytes: usize,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self {
+            format: Format::Auto,
+            encoding: None,
+            text_field: "text".into(),
+            label: Label::None,
+            time_field: None,
+            time_format: None,
+            needs_time: false,
+            doc_types: vec!["story".into()],
+            text_record: TextRecord::Auto,
+            weight_decimals: 4,
+            on_bad_record: OnBadRecord::Stop,
+            max_record_bytes: 256 << 20,
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Locality-sensitive signatures over text streams.
+
+mod input;
+mod job;
