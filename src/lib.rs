@@ -1,4 +1,7 @@
 //! Locality-sensitive signatures over text streams.
 
+mod features;
 mod input;
 mod job;
+mod search;
+mod sketch;

@@ -57,3 +57,8 @@ choice! {
     /// How notices are written to standard error.
     LogFormat { #[default] Text, Json }
 }
+
+choice! {
+    /// The length of an epoch that goes by the records' own dates.
+    CalendarUnit { Hour, #[default] Day, Week, Month, Year }
+}

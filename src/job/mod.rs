@@ -1,5 +1,21 @@
 //! The settings of a run: defined once for flags, job files and manifests, and validated once.
 
+mod calendar;
 mod choices;
+mod derived;
+mod file;
+mod runtime;
+mod settings;
+mod validate;
+mod values;
 
 pub use choices::*;
+pub use file::JobFile;
+pub use runtime::RunFlags;
+pub use settings::{SettingFlags, Settings};
+pub use values::{EpochRule, Features, Interval, KeyKind, Names};
+
+/// A wrong call or job file.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct JobError(pub String);

@@ -1,0 +1,88 @@
+//! The features of each word of a sentence: its neighbours.
+
+use super::Rules;
+use super::tokens::Sentence;
+use crate::job::Features;
+use crate::sketch::{Amount, Feature, Overflow, Term, Terms, UpdateSink, multiversion};
+
+/// Buffers that are kept from one sentence to the next.
+#[derive(Default)]
+pub struct Scratch {
+    /// For windows, each token as a term.
+    tokens: Vec<Term>,
+    terms: Terms,
+}
+
+impl Scratch {
+    #[inline(always)]
+    fn start(&mut self, rules: &Rules, sentence: &Sentence) {
+        if let Features::Window(_) = rules.features {
+            let features = sentence.tokens.iter().map(|token| Feature::from_hash(token.hash));
+            self.tokens.clear();
+            self.tokens.extend(features.map(|feature| Terms::small(feature, rules.weight(feature))));
+        }
+    }
+
+    /// The terms of the token at `at`.
+    #[inline(always)]
+    fn around(&mut self, rules: &Rules, sentence: &Sentence, at: usize, reach: usize) -> &Terms {
+        let (start, end) = (at.saturating_sub(reach), sentence.tokens.len().min(at + reach + 1));
+        self.terms.0.clear();
+        if let Features::Window(_) = rules.features {
+            self.terms.0.extend_from_slice(&self.tokens[start..at]);
+            self.terms.0.extend_from_slice(&self.tokens[at + 1..end]);
+        } else {
+            for other in (start..at).chain(at + 1..end) {
+                let feature = Feature::at_offset(sentence.tokens[other].hash, other as i64 - at as i64);
+                self.terms.0.push(Terms::small(feature, rules.weight(feature)));
+            }
+        }
+        &self.terms
+    }
+}
+
+multiversion! {
+    /// Gives an update for each token whose context is all there, and keeps what the next part of the sentence needs.
+    pub fn of_sentence<S: UpdateSink>(rules: &Rules, sentence: &mut Sentence, whole: bool, scratch: &mut Scratch, sink: &mut S) {
+        let (tokens, reach) = (&sentence.tokens[..], rules.features.reach().unwrap_or(1));
+        let due = sentence.done..if whole { tokens.len() } else { tokens.len() - reach };
+        for token in tokens {
+            sink.expect(token.hash);
+        }
+        let plain = rules.features == Features::Bigram && rules.rarity.is_none();
+        scratch.start(rules, sentence);
+        for at in due {
+            if !rules.tracks(tokens[at].id) {
+                continue;
+            }
+            let key = sentence.key(&tokens[at]);
+            if plain && let Some([left, _, right]) = tokens.get(at.wrapping_sub(1)..at + 2) {
+                let terms = [Feature::at_offset(left.hash, -1), Feature::at_offset(right.hash, 1)];
+                sink.add(key, Amount::once(2), &[Terms::small(terms[0], 1), Terms::small(terms[1], 1)]);
+            } else {
+                let terms = &scratch.around(rules, sentence, at, reach).0;
+                sink.add(key, Amount::once(terms.len()), terms);
+            }
+        }
+        if !whole {
+            sentence.keep_last(2 * reach);
+            sentence.done = reach;
+        }
+    }
+}
+
+/// Gives one update for each token of an n-gram that was seen `count` times.
+pub fn of_ngram(rules: &Rules, ngram: &Sentence, count: i64, scratch: &mut Scratch, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
+    let mut scaled = Terms::default();
+    scratch.start(rules, ngram);
+    for (at, token) in ngram.tokens.iter().enumerate().filter(|entry| rules.tracks(entry.1.id)) {
+        let terms = scratch.around(rules, ngram, at, rules.features.reach().unwrap_or(1));
+        scaled.0.clear();
+        for (feature, weight) in terms.iter() {
+            scaled.push(feature, weight.checked_mul(count).ok_or(Overflow)?);
+        }
+        let features = count.checked_mul(terms.0.len() as i64).ok_or(Overflow)?;
+        sink.add(ngram.key(token), Amount { count, features, position: at.min(255) as u8 }, &scaled.0);
+    }
+    Ok(())
+}

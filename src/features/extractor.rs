@@ -1,0 +1,159 @@
+//! Turns a batch of records into updates, by what the keys are.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::context::{self, Scratch};
+use super::tokens::{MAX_TOKEN_BYTES, Sentence, TokenCounts, Tokens};
+use super::{Rules, passages};
+use crate::input::{Batch, Content, Record};
+use crate::job::{Features, KeyKind, Tokenizer};
+use crate::sketch::{Amount, Arrival, DocumentKey, Feature, Key, KeyId, Overflow, Terms, UpdateSink, mix};
+
+/// Where in the stream a batch is from. Documents are ordered by it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Origin {
+    pub epoch: u32,
+    pub input: u32,
+}
+
+pub struct Extractor {
+    rules: Arc<Rules>,
+    sentence: Sentence,
+    scratch: Scratch,
+    counts: TokenCounts,
+    empty_documents: u64,
+}
+
+impl Extractor {
+    pub fn new(rules: Arc<Rules>) -> Self {
+        let (sentence, scratch, counts) = Default::default();
+        Self { rules, sentence, scratch, counts, empty_documents: 0 }
+    }
+
+    /// The tokens since the last call of [`take_counts`](Self::take_counts).
+    pub fn tokens(&self) -> u64 {
+        self.counts.kept + self.counts.stopwords
+    }
+
+    /// Returns the tokens since the last call, and adds what was left out to `skipped`.
+    pub fn take_counts(&mut self, skipped: &mut BTreeMap<String, u64>) -> u64 {
+        let (tokens, counts) = (self.tokens(), std::mem::take(&mut self.counts));
+        let causes = [
+            (format!("tokens longer than {MAX_TOKEN_BYTES} bytes"), counts.overlong),
+            ("stop words".into(), counts.stopwords),
+            ("documents without a token".into(), std::mem::take(&mut self.empty_documents)),
+        ];
+        causes.into_iter().filter(|cause| cause.1 > 0).for_each(|(cause, count)| *skipped.entry(cause).or_default() += count);
+        tokens
+    }
+
+    pub fn extract(&mut self, batch: &Batch, origin: Origin, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
+        batch.records.iter().try_for_each(|record| self.extract_one(batch, record, origin, sink))
+    }
+
+    pub fn extract_one(&mut self, batch: &Batch, record: &Record, origin: Origin, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
+        let tokenizer = if batch.content == Content::Text { self.rules.tokenizer } else { Tokenizer::Whitespace };
+        match (batch.content, &self.rules.key) {
+            (Content::Triple, _) => self.triple(batch, record, sink),
+            (_, KeyKind::Word) => self.words(batch, record, tokenizer, sink),
+            _ if !self.rules.tracks(KeyId::of(batch.label(record).as_bytes())) => Ok(()),
+            (_, KeyKind::Doc) => self.document(batch, record, origin, tokenizer, sink),
+            (_, KeyKind::Field(_)) => {
+                let terms = self.terms(&batch.strings, record.text.clone(), tokenizer);
+                sink.add(Key::new(batch.label(record).as_bytes()), Amount::once(terms.0.len()), &terms.0);
+                Ok(())
+            }
+        }
+    }
+
+    #[inline]
+    fn words(&mut self, batch: &Batch, record: &Record, tokenizer: Tokenizer, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
+        let (rules, mut result) = (&*self.rules, Ok(()));
+        let mut consumer = |sentence: &mut Sentence, whole: bool| {
+            if batch.content == Content::Ngram {
+                result = result.and(context::of_ngram(rules, sentence, record.weight, &mut self.scratch, sink));
+                sentence.keep_last(0);
+            } else {
+                context::of_sentence(rules.isa, rules, sentence, whole, &mut self.scratch, sink);
+            }
+        };
+        Tokens { rules, by_sentence: true, sentence: &mut self.sentence, counts: &mut self.counts, consumer: &mut consumer }
+            .read(&batch.strings, record.text.clone(), tokenizer);
+        result
+    }
+
+    fn triple(&mut self, batch: &Batch, record: &Record, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
+        let (key, feature) = (self.rules.fold(batch.label(record)), self.rules.fold(batch.text(record)));
+        let (key, id) = (Key::new(key.as_bytes()), KeyId::of(feature.as_bytes()));
+        if self.rules.is_stopword(id) {
+            self.counts.stopwords += 1;
+            return Ok(());
+        }
+        self.counts.kept += 1;
+        if self.rules.tracks(key.id) {
+            let (feature, mut terms) = (Feature::from_hash(id.hash64()), Terms::default());
+            terms.push(feature, record.weight.checked_mul(self.rules.weight(feature).into()).ok_or(Overflow)?);
+            sink.add(key, Amount { count: record.weight, features: record.weight, position: 0 }, &terms.0);
+        }
+        Ok(())
+    }
+
+    fn document(
+        &mut self,
+        batch: &Batch,
+        record: &Record,
+        origin: Origin,
+        tokenizer: Tokenizer,
+        sink: &mut impl UpdateSink,
+    ) -> Result<(), Overflow> {
+        let (name, start) = (batch.label(record), record.text.start);
+        let mut parts = vec![(name.to_owned(), record.text.clone())];
+        if let Some(length) = self.rules.passage {
+            let cut = passages(batch.text(record), length, length / 2).into_iter();
+            parts = cut.map(|p| (format!("{name}@{}-{}", p.chars.start, p.chars.end), start + p.bytes.start..start + p.bytes.end)).collect();
+            self.empty_documents += u64::from(parts.is_empty());
+        }
+        for ((name, range), passage) in parts.into_iter().zip(0..) {
+            let mut vector = self.terms(&batch.strings, range, tokenizer);
+            vector.consolidate()?;
+            if vector.0.is_empty() {
+                self.empty_documents += 1;
+                continue;
+            }
+            let arrival = Arrival { epoch: origin.epoch, input: origin.input, record: record.number, passage };
+            let key = DocumentKey::new(arrival, &vector, name.as_bytes()).to_bytes();
+            sink.add(Key::new(&key), Amount::once(vector.0.len()), &vector.0);
+        }
+        Ok(())
+    }
+
+    /// The consolidated vector that a document with this text would have.
+    pub fn vector(&mut self, text: &str) -> Result<Terms, Overflow> {
+        let mut vector = self.terms(text, 0..text.len(), self.rules.tokenizer);
+        vector.consolidate().map(|()| vector)
+    }
+
+    /// The terms or shingles of `text[range]`. They run across lines and sentences, so that wrapping a text anew does
+    /// not change it; a text shorter than a shingle is one.
+    fn terms(&mut self, text: &str, range: Range<usize>, tokenizer: Tokenizer) -> Terms {
+        let rules = &*self.rules;
+        let length = if let Features::Shingles(length) = rules.features { length } else { 1 };
+        let mut terms = Terms(Vec::with_capacity(range.len() / 4));
+        let mut consumer = |sentence: &mut Sentence, _whole: bool| {
+            let width = if terms.0.is_empty() { length.min(sentence.tokens.len()) } else { length };
+            terms.0.extend(sentence.tokens.windows(width).map(|shingle| {
+                let hash = shingle[1..].iter().fold(shingle[0].hash, |hash, token| mix(hash.rotate_left(1) ^ token.hash));
+                let feature = Feature::with_prefix(hash, sentence.first_byte(&shingle[0]));
+                Terms::small(feature, rules.weight(feature))
+            }));
+            sentence.keep_last(length - 1);
+        };
+        let mut tokens =
+            Tokens { rules, by_sentence: false, sentence: &mut self.sentence, counts: &mut self.counts, consumer: &mut consumer };
+        tokens.read(text, range, tokenizer);
+        tokens.finish();
+        terms
+    }
+}

@@ -1,0 +1,96 @@
+//! What the settings mean for the sketch and the search.
+
+use super::{Family, Format, KeyKind, Search, Settings, Weights};
+use crate::search::documents::{HashFamily, MatchOptions};
+use crate::search::{Goal, Method, SearchOptions};
+use crate::sketch::{FeatureCounts, Pool, Storage, max_hamming};
+
+/// The cosine at which pairs join clusters in a run with no threshold. Nearest neighbours alone connect everything.
+const CLUSTER_THRESHOLD: f64 = 0.9;
+
+impl Settings {
+    pub fn is_documents(&self) -> bool {
+        self.key == KeyKind::Doc
+    }
+
+    /// Whether the run has a frozen table of feature shares.
+    pub fn needs_table(&self) -> bool {
+        self.weights == Weights::Rarity || self.family == Family::Fuzzy
+    }
+
+    /// How a weight of 1 is read.
+    pub fn weight_unit(&self) -> i64 {
+        if self.format == Format::Triples { 10i64.pow(self.weight_decimals) } else { 1 }
+    }
+
+    /// Whether decay would round whole numbers too coarsely, so that sums and counts get fraction bits.
+    fn needs_fractions(&self) -> bool {
+        self.decay < 1.0 && self.weight_unit() < 1000
+    }
+
+    pub fn sum_shift(&self) -> u32 {
+        if self.needs_fractions() { 8 } else { 0 }
+    }
+
+    pub fn storage(&self) -> Storage {
+        let count_shift = if self.needs_fractions() { 16 } else { 0 };
+        Storage { counters: self.counters, vectors: self.keep_vectors, count_shift }
+    }
+
+    /// How a count of 1 is stored.
+    pub fn count_unit(&self) -> i64 {
+        self.weight_unit() << self.storage().count_shift
+    }
+
+    /// The least stored count that is at least `count`.
+    pub fn stored_count(&self, count: f64) -> i64 {
+        (count * self.count_unit() as f64 - 1e-6).ceil() as i64
+    }
+
+    pub fn pool(&self) -> Pool {
+        Pool::new(self.seed, self.bits, self.projection, self.pool_size)
+    }
+
+    pub fn cluster_threshold(&self) -> f64 {
+        self.threshold.unwrap_or(CLUSTER_THRESHOLD)
+    }
+
+    /// The search among keys that are not documents.
+    pub fn search_options(&self) -> SearchOptions {
+        SearchOptions {
+            method: match self.search {
+                Search::Scan => Some(Method::Scan),
+                Search::Pleb => Some(Method::Pleb),
+                Search::Bands => Some(Method::Bands),
+                Search::Auto | Search::None => None,
+            },
+            goal: Goal {
+                top: Some(self.top).filter(|&top| top > 0),
+                max_hamming: max_hamming(self.threshold.unwrap_or(-1.0), self.bits),
+            },
+            seed: self.seed,
+            recall: self.recall,
+            beam: self.beam,
+            permutations: self.permutations,
+            bands: self.bands,
+            band_length: self.band_length,
+        }
+    }
+
+    /// The search among documents, given the run's table of feature shares.
+    pub fn match_options(&self, table: &FeatureCounts) -> MatchOptions {
+        let family = match self.family {
+            Family::Sign => HashFamily::Sign,
+            Family::Pstable => HashFamily::Pstable { width: self.interval_width },
+            Family::Fuzzy => HashFamily::Fuzzy { expected: Box::new(table.prefix_shares()) },
+        };
+        MatchOptions {
+            family: matches!(self.search, Search::Auto | Search::Bands).then_some(family),
+            threshold: self.cluster_threshold(),
+            recall: self.recall,
+            seed: self.seed,
+            bands: self.bands,
+            band_length: self.band_length,
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Job files: TOML with an `inputs` list and a key for each flag.
+
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::{JobError, RunFlags, SettingFlags};
+
+#[derive(Clone, Debug, Default)]
+pub struct JobFile {
+    pub inputs: Vec<PathBuf>,
+    pub settings: SettingFlags,
+    pub flags: RunFlags,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Inputs {
+    inputs: Option<Vec<PathBuf>>,
+}
+
+fn keys<T: Default + Serialize>() -> Vec<String> {
+    let value = serde_json::to_value(T::default()).unwrap_or_default();
+    value.as_object().into_iter().flat_map(|map| map.keys().cloned()).collect()
+}
+
+/// The number of the line that holds this byte.
+fn line_of(text: &str, byte: usize) -> usize {
+    text.bytes().take(byte).filter(|&b| b == b'\n').count() + 1
+}
+
+fn part<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+    toml::from_str(text).map_err(|error: toml::de::Error| {
+        let line = line_of(text, error.span().map_or(0, |span| span.start));
+        format!("{line}: {} in `{}`", error.message().trim(), text.lines().nth(line - 1).unwrap_or_default().trim())
+    })
+}
+
+impl JobFile {
+    pub fn read(path: &Path) -> Result<Self, JobError> {
+        let name = path.display();
+        let bytes = std::fs::read(path).map_err(|error| JobError(format!("cannot read the job file {name}: {error}")))?;
+        // A byte-order mark chooses UTF-16 where there is one.
+        let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);
+        if malformed {
+            return Err(JobError(format!("{name} is not UTF-8; save the job file in that encoding")));
+        }
+        Self::parse(&text).map_err(|message| JobError(format!("{name}:{message}")))
+    }
+
+    /// An error starts with the number of its line.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let known = [keys::<Inputs>(), keys::<SettingFlags>(), keys::<RunFlags>()].concat();
+        let given: std::collections::BTreeMap<toml::Spanned<String>, serde::de::IgnoredAny> = part(text)?;
+        if let Some(unknown) = given.keys().find(|key| !known.contains(key.get_ref())) {
+            let (line, unknown) = (line_of(text, unknown.span().start), unknown.get_ref());
+            let near = known.iter().map(|key| (strsim::damerau_levenshtein(key, unknown), key)).min().filter(|near| near.0 <= 3);
+            let advice = near.map_or("the keys are the flags of `streamsig run --help`".into(), |near| format!("did you mean '{}'?", near.1));
+            return Err(format!("{line}: unknown key '{unknown}'; {advice}"));
+        }
+        Ok(Self { inputs: part::<Inputs>(text)?.inputs.unwrap_or_default(), settings: part(text)?, flags: part(text)? })
+    }
+}

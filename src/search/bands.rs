@@ -1,0 +1,134 @@
+//! Banded hashing (Stein 2007): keys are compared if they agree on all the bits of any band.
+
+use super::band_index::{BandIndex, CROWD, band_mask};
+use super::neighbours::Neighbours;
+use super::planes::Planes;
+use super::sample::Sample;
+use super::{SearchOptions, Team};
+use crate::sketch::{Bits, GONE, Isa, Signatures, Step, hamming, multiversion};
+
+/// The length of a band controls precision, and their number recall.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Banding {
+    pub length: usize,
+    pub bands: usize,
+}
+
+/// The chance that `length` distinct random components out of `of` miss all that differ.
+fn agreement(differing: usize, of: usize, length: usize) -> f64 {
+    (0..length.min(of)).map(|i| of.saturating_sub(differing + i) as f64 / (of - i) as f64).product()
+}
+
+/// The least number of bands, up to `most`, that finds the share `recall` of pairs, where `weights[d]` is how many
+/// pairs differ in `d` components. The numbers tried rise by a quarter, so that small changes leave it alone.
+pub fn bands_for(weights: &[f64], length: usize, recall: f64, most: usize) -> Option<usize> {
+    let total: f64 = weights.iter().sum();
+    let weighted = weights.iter().enumerate().filter(|entry| *entry.1 > 1e-9 * total);
+    let misses: Vec<(f64, f64)> = weighted.map(|(d, &weight)| (1.0 - agreement(d, weights.len() - 1, length), weight)).collect();
+    std::iter::successors(Some(1usize), |bands| Some(bands + bands.div_ceil(4))).take_while(|&bands| bands <= most).find(|&bands| {
+        misses.iter().map(|(miss, weight)| weight * libm::pow(*miss, bands as f64)).sum::<f64>() <= (1.0 - recall) * total
+    })
+}
+
+impl Banding {
+    /// The cheapest banding that the sample's distances say will reach the recall.
+    pub fn choose(set: &Signatures, options: &SearchOptions, sample: &Sample) -> Self {
+        const MOST_BANDS: usize = 600;
+        /// What entering a key in a band costs, in comparisons.
+        const ENTRY_COST: f64 = 250.0;
+        let bits = set.bits().get();
+        let (mut wanted, mut typical) = (vec![0.0; bits + 1], vec![0.0; bits + 1]);
+        sample.truth.iter().flatten().for_each(|neighbour| wanted[neighbour.distance() as usize] += 1.0);
+        if sample.pairs() < 50 {
+            wanted[options.goal.max_hamming as usize] += 50.0;
+        }
+        for (i, &a) in sample.keys.iter().enumerate() {
+            sample.keys[..i].iter().for_each(|&b| typical[hamming(set.get(a as usize), set.get(b as usize)) as usize] += 1.0);
+        }
+        let per_pair = set.len() as f64 / typical.iter().sum::<f64>().max(1.0);
+        let cost = |banding: &Self| {
+            let met = typical.iter().enumerate().map(|(d, pairs)| pairs * agreement(d, bits, banding.length));
+            (banding.bands as f64 * (ENTRY_COST + met.sum::<f64>() * per_pair)) as u64
+        };
+        let lengths: Vec<usize> = options.band_length.map_or_else(|| (1..=(bits / 4).min(16)).map(|half| 2 * half).collect(), |l| vec![l]);
+        let enough = lengths.iter().filter_map(|&length| {
+            let bands = bands_for(&wanted, length, options.aim(), options.bands.unwrap_or(MOST_BANDS))?;
+            Some(Self { length, bands: options.bands.unwrap_or(bands) })
+        });
+        enough.min_by_key(cost).unwrap_or(Self { length: lengths[0], bands: options.bands.unwrap_or(MOST_BANDS) })
+    }
+}
+
+/// One worker's bands. Members are versions of keys: a key that is searched anew is entered anew, and its old
+/// entries are passed over until the tables are rebuilt.
+pub struct Bands {
+    banding: Banding,
+    index: BandIndex,
+    /// The rank of each version, or `GONE`.
+    ranks: Vec<u32>,
+    crowded: bool,
+}
+
+multiversion! {
+    /// Compares the members from `old` on with all the others, one pair at a time.
+    fn compare_few(lists: &mut Neighbours, set: &Signatures, members: &[u32], old: usize) {
+        for (at, &a) in members.iter().enumerate().skip(old) {
+            let query = set.get(a as usize);
+            for &b in &members[..at] {
+                let distance = hamming(query, set.get(b as usize));
+                lists.offer(a, distance, b);
+                lists.offer(b, distance, a);
+            }
+        }
+    }
+}
+
+impl Bands {
+    pub fn new(banding: Banding, bits: Bits, options: &SearchOptions, team: &impl Team) -> Self {
+        let mask = |band| band_mask(options.seed, band, banding.length, 0..bits.get(), 1, bits.words());
+        Self { banding, index: BandIndex::new(team.share(0..banding.bands).map(mask)), ranks: Vec::new(), crowded: false }
+    }
+
+    /// Whether the tables can take a step rather than be built again. The head of a crowded bucket can change for
+    /// keys that the step does not touch, so those rule it out.
+    pub fn can_advance(&self, banding: Banding, step: &Step, len: usize) -> bool {
+        self.banding == banding && !self.crowded && self.ranks.len() + step.touched.len() <= len + len / 2
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.crowded
+    }
+
+    pub fn advance(&mut self, step: &Step) {
+        self.ranks.iter_mut().filter(|rank| **rank != GONE).for_each(|rank| *rank = step.moved[*rank as usize]);
+    }
+
+    /// Enters the keys `fresh`, which are in order, and compares them with all that share a bucket.
+    pub fn search(&mut self, lists: &mut Neighbours, set: &Signatures, fresh: &[u32]) {
+        let mut is_fresh = vec![false; set.len()];
+        fresh.iter().for_each(|&rank| is_fresh[rank as usize] = true);
+        self.ranks.iter_mut().filter(|rank| is_fresh.get(**rank as usize) == Some(&true)).for_each(|rank| *rank = GONE);
+        let first = self.ranks.len() as u32;
+        self.ranks.extend(fresh);
+        let (mut planes, mut members, isa) = (Planes::new(set.bits()), Vec::new(), Isa::best());
+        let entries = fresh.iter().zip(first..).map(|(&rank, version)| (version, set.get(rank as usize)));
+        self.index.insert(entries, |versions, old| {
+            members.clear();
+            members.extend(versions.iter().map(|&version| self.ranks[version as usize]).filter(|&rank| rank != GONE));
+            let old = members.len() - (versions.len() - old);
+            self.crowded |= members.len() > CROWD;
+            if members.len() - old <= 6 {
+                return compare_few(isa, lists, set, &members, old);
+            }
+            let (known, new) = members.split_at(old);
+            for (queries, targets) in [(new, &members[..members.len().min(CROWD)]), (known, new)] {
+                if !queries.is_empty() {
+                    planes.fill(set, targets.iter().copied());
+                }
+                for &key in queries {
+                    lists.offer_all(key, set.get(key as usize), &planes, 0..targets.len(), targets);
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,59 @@
+//! Puts the workers' lists together, and tells how each key's neighbours have changed.
+
+use super::{Finder, Neighbour, Team};
+use crate::sketch::Snapshot;
+
+/// `to` is among the nearest of `from`. Both are ids of the snapshot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Edge {
+    pub from: u32,
+    pub to: u32,
+    pub hamming: u32,
+}
+
+/// The neighbours last given for the keys whose ids fall to this worker.
+#[derive(Default)]
+pub struct Edges {
+    /// Each list is of distances and ids, sorted.
+    lists: Vec<Neighbour>,
+    ends: Vec<usize>,
+}
+
+impl Edges {
+    /// Calls `emit` with 1 for each edge that is new since the last call, and with -1 for each that has gone.
+    pub fn update(&mut self, finder: &mut Finder, snapshot: &Snapshot, team: &mut impl Team, mut emit: impl FnMut(Edge, i32)) {
+        let (size, index, goal) = (team.size(), team.index(), finder.goal());
+        let mut parts: Vec<(Vec<Neighbour>, Vec<usize>)> = vec![(Vec::new(), vec![0]); size];
+        let ranks = snapshot.ranks();
+        for (id, &rank) in ranks.iter().enumerate() {
+            let (lists, ends) = &mut parts[id % size];
+            if (rank as usize) < snapshot.len() {
+                finder.lists.best(rank, lists);
+            }
+            ends.push(lists.len());
+        }
+        let parts = team.scatter(parts);
+        let (mut next, mut list) = (Self::default(), Vec::new());
+        for (place, from) in (index as u32..ranks.len() as u32).step_by(size).enumerate() {
+            list.clear();
+            parts.iter().for_each(|(lists, ends)| list.extend_from_slice(&lists[ends[place]..ends[place + 1]]));
+            if size > 1 {
+                goal.select(&mut list);
+            }
+            list.iter_mut().for_each(|near| *near = Neighbour::new(near.distance(), snapshot.ids[near.rank() as usize]));
+            list.sort_unstable();
+            let start = place.checked_sub(1).and_then(|before| self.ends.get(before)).map_or(0, |&end| end);
+            let old = self.ends.get(place).map_or(&[][..], |&end| &self.lists[start..end]);
+            if old != list {
+                for (ours, theirs, diff) in [(old, &list[..], -1), (&list[..], old, 1)] {
+                    for near in ours.iter().filter(|near| theirs.binary_search(near).is_err()) {
+                        emit(Edge { from, to: near.rank(), hamming: near.distance() }, diff);
+                    }
+                }
+            }
+            next.lists.extend_from_slice(&list);
+            next.ends.push(next.lists.len());
+        }
+        *self = next;
+    }
+}

@@ -1,0 +1,195 @@
+//! Signatures laid out so that one query meets 64 of them at a time, and the kernels that do it.
+
+use std::ops::Range;
+
+use crate::sketch::{Bits, Isa, Signatures};
+
+pub const BLOCK: usize = 64;
+
+/// The same 32 bits of each signature of a block.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Plane([u32; BLOCK]);
+
+/// Signatures in blocks of 64, each block stored plane by plane.
+pub struct Planes {
+    planes: Vec<Plane>,
+    per_block: usize,
+    len: usize,
+    isa: Isa,
+}
+
+impl Planes {
+    pub fn new(bits: Bits) -> Self {
+        Self { planes: Vec::new(), per_block: 2 * bits.words(), len: 0, isa: Isa::best() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// As many signatures as stay in the first-level cache together.
+    pub fn tile(&self) -> usize {
+        ((24 << 10) / (self.per_block * size_of::<Plane>())).max(1) * BLOCK
+    }
+
+    /// Holds these signatures of `set` from now on, in this order.
+    pub fn fill(&mut self, set: &Signatures, members: impl IntoIterator<Item = u32>) {
+        self.len = 0;
+        members.into_iter().for_each(|member| self.push(set.get(member as usize)));
+    }
+
+    #[inline]
+    pub fn push(&mut self, signature: &[u64]) {
+        let (start, lane) = (self.len / BLOCK * self.per_block, self.len % BLOCK);
+        if start == self.planes.len() {
+            self.planes.resize(start + self.per_block, Plane([0; BLOCK]));
+        }
+        for ([low, high], &word) in self.planes[start..].as_chunks_mut().0.iter_mut().zip(signature) {
+            (low.0[lane], high.0[lane]) = (word as u32, (word >> 32) as u32);
+        }
+        self.len += 1;
+    }
+
+    /// Calls `hit(index, distance)` for each signature of `range` within `bound` of the query, in order. What it
+    /// returns is the bound from then on.
+    #[inline]
+    #[allow(unsafe_code)]
+    pub fn scan(&self, query: &[u64], range: Range<usize>, bound: u32, hit: impl FnMut(usize, u32) -> u32) {
+        #[cfg(target_arch = "x86_64")]
+        if self.isa.has_avx512() {
+            // SAFETY: an `Isa` is only made for features that the CPU has reported.
+            return unsafe { x86::scan_avx512(self, query, range, bound, hit) };
+        } else if self.isa.has_avx2() {
+            // SAFETY: as above.
+            return unsafe { x86::scan_avx2(self, query, range, bound, hit) };
+        }
+        self.scan_with(range, bound, hit, |block, bound, distances| {
+            *distances = [0; BLOCK];
+            for ([low, high], &word) in block.as_chunks().0.iter().zip(query) {
+                for (lane, distance) in distances.iter_mut().enumerate() {
+                    *distance += (low.0[lane] ^ word as u32).count_ones() + (high.0[lane] ^ (word >> 32) as u32).count_ones();
+                }
+            }
+            (0..BLOCK).fold(0, |near, lane| near | u64::from(distances[lane] <= bound) << lane)
+        });
+    }
+
+    /// `measure` gives the mask of a block's signatures that lie within the bound and, if there are any, the distances.
+    #[inline(always)]
+    fn scan_with(
+        &self,
+        range: Range<usize>,
+        mut bound: u32,
+        mut hit: impl FnMut(usize, u32) -> u32,
+        measure: impl Fn(&[Plane], u32, &mut [u32; BLOCK]) -> u64,
+    ) {
+        let (mut distances, end) = ([0; BLOCK], range.end.min(self.len));
+        for block in range.start / BLOCK..end.div_ceil(BLOCK) {
+            let mut near = measure(&self.planes[block * self.per_block..][..self.per_block], bound, &mut distances);
+            while near != 0 {
+                let lane = near.trailing_zeros() as usize;
+                near &= near - 1;
+                if distances[lane] <= bound && (range.start..end).contains(&(block * BLOCK + lane)) {
+                    bound = hit(block * BLOCK + lane, distances[lane]);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use bytemuck::{cast, cast_ref};
+
+    use super::{Planes, Range};
+
+    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2,avx512f,avx512bw,avx512vl,avx512vpopcntdq")]
+    pub fn scan_avx512(planes: &Planes, query: &[u64], range: Range<usize>, bound: u32, hit: impl FnMut(usize, u32) -> u32) {
+        let halves: &[u32] = bytemuck::cast_slice(query);
+        planes.scan_with(range, bound, hit, |block, bound, distances| {
+            let mut sums = [_mm512_setzero_si512(); 4];
+            for (two, halves) in block.as_chunks::<2>().0.iter().zip(halves.as_chunks::<2>().0) {
+                for (plane, &half) in two.iter().zip(halves) {
+                    let (lanes, half): ([__m512i; 4], _) = (cast(plane.0), _mm512_set1_epi32(half as i32));
+                    for (sum, lanes) in sums.iter_mut().zip(lanes) {
+                        *sum = _mm512_add_epi32(*sum, _mm512_popcnt_epi32(_mm512_xor_si512(lanes, half)));
+                    }
+                }
+            }
+            let bound = _mm512_set1_epi32(bound as i32);
+            let least = _mm512_min_epu32(_mm512_min_epu32(sums[0], sums[1]), _mm512_min_epu32(sums[2], sums[3]));
+            if _mm512_cmple_epu32_mask(least, bound) == 0 {
+                return 0;
+            }
+            *distances = cast(sums);
+            (0..4).fold(0, |near, i| near | u64::from(_mm512_cmple_epu32_mask(sums[i], bound)) << (16 * i))
+        });
+    }
+
+    /// Counts bits by a table of nibbles, into bytes that are widened before they can overflow.
+    #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
+    pub fn scan_avx2(planes: &Planes, query: &[u64], range: Range<usize>, bound: u32, hit: impl FnMut(usize, u32) -> u32) {
+        let halves: &[u32] = bytemuck::cast_slice(query);
+        let table: __m256i = cast::<[u8; 32], _>(std::array::from_fn(|i| (i % 16).count_ones() as u8));
+        let (nibble, zero) = (_mm256_set1_epi8(0x0f), _mm256_setzero_si256());
+        planes.scan_with(range, bound, hit, |block, bound, distances| {
+            let mut sums = [zero; 8];
+            for (planes, halves) in block.chunks(31).zip(halves.chunks(31)) {
+                let mut bytes = [zero; 8];
+                for (plane, &half) in planes.iter().zip(halves) {
+                    let half = _mm256_set1_epi32(half as i32);
+                    for (bytes, lanes) in bytes.iter_mut().zip(cast_ref::<_, [[u32; 8]; 8]>(&plane.0)) {
+                        let differing = _mm256_xor_si256(cast(*lanes), half);
+                        let low = _mm256_shuffle_epi8(table, _mm256_and_si256(differing, nibble));
+                        let high = _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16::<4>(differing), nibble));
+                        *bytes = _mm256_add_epi8(*bytes, _mm256_add_epi8(low, high));
+                    }
+                }
+                for (sum, bytes) in sums.iter_mut().zip(bytes) {
+                    let wide = _mm256_madd_epi16(_mm256_maddubs_epi16(bytes, _mm256_set1_epi8(1)), _mm256_set1_epi16(1));
+                    *sum = _mm256_add_epi32(*sum, wide);
+                }
+            }
+            let beyond = _mm256_set1_epi32(bound as i32 + 1);
+            let within = |sum| _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpgt_epi32(beyond, sum))) as u64;
+            if within(sums.iter().fold(beyond, |least, &sum| _mm256_min_epi32(least, sum))) == 0 {
+                return 0;
+            }
+            *distances = cast(sums);
+            (0..8).fold(0, |near, i| near | within(sums[i]) << (8 * i))
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sketch::{Sequence, hamming};
+
+    #[test]
+    fn every_kernel_equals_the_plain_distance() {
+        let mut random = Sequence::from_state(2);
+        for bits in [64, 256, 1088, 8192].map(|bits| Bits::new(bits).unwrap()) {
+            let mut set = Signatures::new(bits);
+            set.push(&vec![0; bits.words()]);
+            (0..300).for_each(|_| set.push(&(0..bits.words()).map(|_| random.word()).collect::<Vec<_>>()));
+            set.push(&vec![u64::MAX; bits.words()]);
+            for isa in Isa::available() {
+                let mut planes = Planes { isa, ..Planes::new(bits) };
+                planes.fill(&set, 0..302);
+                for (range, bound) in [(0..302, bits.get()), (5..200, bits.get() / 2), (70..71, bits.get()), (0..999, 0)] {
+                    let (mut hits, bound) = (Vec::new(), bound as u32);
+                    planes.scan(set.get(0), range.clone(), bound, |index, distance| {
+                        hits.push((index, distance));
+                        bound
+                    });
+                    let plain = range.take(302).map(|i| (i, hamming(set.get(0), set.get(i)))).filter(|hit| hit.1 <= bound);
+                    assert_eq!(hits, plain.collect::<Vec<_>>(), "{isa:?} {bits:?}");
+                }
+            }
+        }
+    }
+}

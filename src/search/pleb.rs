@@ -1,0 +1,79 @@
+//! PLEB (Ravichandran et al. 2005): sort under random permutations of the bits, and compare within a beam.
+
+use super::neighbours::Neighbours;
+use super::planes::Planes;
+use super::sample::Sample;
+use super::{SearchOptions, Team, radix};
+use crate::sketch::{Sequence, Signatures};
+
+const MOST_PERMUTATIONS: usize = 4096;
+/// Used when the sample has too few pairs to measure recall by.
+const BLIND_PERMUTATIONS: usize = 64;
+
+/// The first 64 bits of a permuted signature, by a table for each byte that gives any.
+struct Prefix(Vec<(usize, [u64; 256])>);
+
+impl Prefix {
+    fn new(positions: &[usize]) -> Self {
+        let mut tables: Vec<(usize, [u64; 256])> = Vec::new();
+        for (place, &position) in positions.iter().enumerate() {
+            let at = tables.iter().position(|table| table.0 == position / 8).unwrap_or_else(|| {
+                tables.push((position / 8, [0; 256]));
+                tables.len() - 1
+            });
+            for (byte, bits) in tables[at].1.iter_mut().enumerate() {
+                *bits |= (byte as u64 >> (position % 8) & 1) << (63 - place);
+            }
+        }
+        Self(tables)
+    }
+
+    #[inline]
+    fn of(&self, signature: &[u64]) -> u64 {
+        self.0.iter().fold(0, |bits, (byte, table)| bits | table[usize::from((signature[byte / 8] >> (byte % 8 * 8)) as u8)])
+    }
+}
+
+/// The ranks in the order of one permutation. It reads 32 bits of all, and 64 more of those that are still crowded.
+fn sorted(set: &Signatures, options: &SearchOptions, permutation: usize, scratch: &mut Vec<u64>) -> Vec<u32> {
+    let positions = Sequence::new(options.seed, "permutation", permutation as u64).choose(96, set.bits().get());
+    let (first, rest) = positions.split_at(positions.len().min(32));
+    let (first, rest) = (Prefix::new(first), Prefix::new(rest));
+    let mut entries: Vec<u64> = set.iter().zip(0..).map(|(signature, rank)| first.of(signature) | rank).collect();
+    radix::sort(&mut entries, scratch);
+    for tied in entries.chunk_by_mut(|a, b| a >> 32 == b >> 32).filter(|tied| tied.len() > options.beam / 4) {
+        tied.sort_by_cached_key(|&entry| rest.of(set.get(entry as u32 as usize)));
+    }
+    entries.into_iter().map(|entry| entry as u32).collect()
+}
+
+/// Adds permutations, in rounds, until the sample reaches the recall. Returns their number.
+pub fn search(lists: &mut Neighbours, set: &Signatures, options: &SearchOptions, sample: &Sample, team: &mut impl Team) -> usize {
+    let fixed = options.permutations.or((sample.pairs() < 50).then_some(BLIND_PERMUTATIONS));
+    let (mut planes, mut scratch, mut done) = (Planes::new(set.bits()), Vec::new(), 0usize);
+    let (mut ordered, reach) = (Signatures::new(set.bits()), options.beam.div_ceil(2));
+    loop {
+        let until = fixed.unwrap_or(done + (done / 8).max(1).next_multiple_of(4));
+        for permutation in team.share(done..until) {
+            let order = sorted(set, options, permutation, &mut scratch);
+            // Gathering in loops of their own lets the cache misses overlap.
+            ordered.clear();
+            order.iter().for_each(|&rank| ordered.push(set.get(rank as usize)));
+            let bounds: Vec<u32> = order.iter().map(|&rank| lists.bound(rank)).collect();
+            planes.fill(&ordered, 0..order.len() as u32);
+            for (at, &key) in order.iter().enumerate() {
+                planes.scan(ordered.get(at), at.saturating_sub(reach)..at + reach + 1, bounds[at], |index, distance| {
+                    if index == at {
+                        return bounds[at];
+                    }
+                    lists.offer(key, distance, order[index]);
+                    lists.bound(key)
+                });
+            }
+        }
+        done = until;
+        if fixed.is_some() || done >= MOST_PERMUTATIONS || sample.recall(lists, team) >= Some(options.aim()) {
+            return done;
+        }
+    }
+}

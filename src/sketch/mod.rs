@@ -1,0 +1,39 @@
+//! Pools, counters, signatures and estimators. No I/O and no threads.
+
+mod combiner;
+mod document;
+mod estimate;
+mod exact;
+mod hash;
+mod kernel;
+mod lossy;
+mod model;
+mod pool;
+mod signature;
+mod slab;
+mod snapshot;
+mod table;
+mod terms;
+mod updates;
+mod weights;
+
+pub use combiner::{Combiner, Outbox, UpdateSink};
+pub use document::{Arrival, DocumentKey};
+pub use estimate::{asymmetric_cosine, bits_cosine, max_hamming, sums_cosine};
+pub use hash::{Feature, Key, KeyId, Seed, Sequence, mix};
+pub use kernel::{Isa, Lane, pack_flags};
+pub(crate) use kernel::multiversion;
+pub use lossy::{Lossy, expected_accepts, expected_ones};
+pub use model::{KeyState, Model, Sums, Weighting};
+pub use pool::{Pool, Projection, normal_cdf};
+pub use signature::{Bits, Signature, Signatures, hamming};
+pub use snapshot::{Changes, GONE, Snapshot, Step, Strings};
+pub use table::{Counters, Decay, KeyTable, Storage};
+pub use terms::{Term, Terms, true_cosine};
+pub use updates::{Amount, Updates};
+pub use weights::{FeatureCounts, Rarity};
+
+/// A sum or a count has left the range of 64 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("a sum has grown past 64 bits; scale the weights down or lower --weight-decimals")]
+pub struct Overflow;

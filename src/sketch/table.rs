@@ -1,0 +1,408 @@
+//! The keys that one worker owns, with their counts and sums.
+
+use hashbrown::HashMap;
+
+use super::exact::{Cell, ExactRows};
+use super::lossy::LossyRows;
+use super::updates::{Payload, Update};
+use super::{
+    Changes, FeatureCounts, Key, KeyId, KeyState, Lossy, Model, Overflow, Sequence, Signature, Strings, Sums, Term, Terms,
+    Updates, Weighting, kernel, mix,
+};
+
+/// How sums are kept.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Counters {
+    #[default]
+    Exact,
+    Lossy(Lossy),
+}
+
+/// What a [`KeyTable`] keeps.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Storage {
+    pub counters: Counters,
+    /// Whether keys stay lists of features for good.
+    pub vectors: bool,
+    /// The fraction bits of counts.
+    pub count_shift: u32,
+}
+
+/// A factor from 0 to 1 in 32 fraction bits, with the one rule by which decayed values are rounded.
+#[derive(Clone, Copy, Debug)]
+pub struct Decay(u64);
+
+impl Decay {
+    pub fn new(factor: f64, periods: u64) -> Self {
+        Self(libm::round(libm::pow(factor, periods as f64) * 4_294_967_296.0) as u64)
+    }
+
+    /// Rounds toward zero, so that a count always shrinks and a vector and its negation decay alike.
+    #[inline]
+    fn apply(self, value: i64) -> i64 {
+        (((u128::from(value.unsigned_abs()) * u128::from(self.0)) >> 32) as i64).wrapping_mul(value.signum())
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Slot {
+    id: KeyId,
+    count: i64,
+    features: i64,
+    cell: Cell,
+    /// Whether it has been updated since the last call of `changes`.
+    changed: bool,
+    /// Whether `changes` last gave it as present.
+    listed: bool,
+    /// Whether it has totals in `later_counts`.
+    positioned: bool,
+}
+
+/// A hash table from keys to their state, built for batches: it looks a group of keys up in stages, so that their
+/// cache misses overlap.
+pub struct KeyTable {
+    model: Model,
+    storage: Storage,
+    /// Open addressing. An entry is the low half of the key's hash above the slot's index plus one, or 0.
+    index: Vec<u64>,
+    slots: Vec<Slot>,
+    names: HashMap<KeyId, Box<[u8]>>,
+    /// The totals of an n-gram's key at the positions after the first.
+    later_counts: HashMap<KeyId, Vec<i64>>,
+    exact: ExactRows,
+    lossy: Option<LossyRows>,
+    /// Each with the length that it had when it was last consolidated.
+    vectors: Vec<(Terms, usize)>,
+    forgotten: Strings,
+}
+
+const GROUP: usize = 24;
+
+impl KeyTable {
+    pub fn new(model: Model, storage: Storage) -> Self {
+        Self {
+            index: vec![0; 1 << 10],
+            slots: Vec::new(),
+            names: HashMap::new(),
+            later_counts: HashMap::new(),
+            exact: ExactRows::new(model.pool().clone(), model.shift()),
+            lossy: match storage.counters {
+                Counters::Exact => None,
+                Counters::Lossy(kind) => Some(LossyRows::new(kind, model.pool().clone())),
+            },
+            vectors: Vec::new(),
+            forgotten: Strings::default(),
+            model,
+            storage,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.slots.len()
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// Signs by another weighting from now on, which changes every key.
+    pub fn reweigh(&mut self, weighting: Weighting) {
+        self.model = Model::new(self.model.pool().clone(), self.model.shift(), weighting);
+        self.slots.iter_mut().for_each(|slot| slot.changed = true);
+    }
+
+    /// The memory of the lists, rows and vectors.
+    pub fn counter_bytes(&self) -> usize {
+        let vectors: usize = self.vectors.iter().map(|vector| 8 * vector.0.0.capacity()).sum();
+        self.exact.bytes() + self.lossy.as_ref().map_or(0, LossyRows::bytes) + vectors
+    }
+
+    /// The first entry from the key's place on that is empty or passes `is_it`, as its place and slot.
+    #[inline(always)]
+    fn probe(&self, hash: u64, is_it: impl Fn(usize) -> bool) -> (usize, Option<usize>) {
+        let mask = self.index.len() - 1;
+        let mut at = hash as usize & mask;
+        loop {
+            let entry = self.index[at];
+            let slot = (entry as u32 as usize).wrapping_sub(1);
+            if entry == 0 || (entry >> 32) as u32 == hash as u32 && is_it(slot) {
+                return (at, (entry != 0).then_some(slot));
+            }
+            at = (at + 1) & mask;
+        }
+    }
+
+    fn find(&self, id: KeyId) -> Option<usize> {
+        self.probe(id.hash64(), |slot| self.slots[slot].id == id).1
+    }
+
+    fn find_or_insert(&mut self, key: Key<'_>) -> usize {
+        let (at, found) = self.probe(key.hash, |slot| self.slots[slot].id == key.id);
+        if let Some(slot) = found {
+            return slot;
+        }
+        if key.id.is_hashed() {
+            self.names.insert(key.id, key.text.into());
+        }
+        let cell = if let Some(lossy) = &mut self.lossy {
+            Cell::Other { at: lossy.allocate() }
+        } else if self.storage.vectors {
+            self.vectors.push(Default::default());
+            Cell::Other { at: self.vectors.len() as u32 - 1 }
+        } else {
+            Cell::Empty
+        };
+        self.slots.push(Slot { id: key.id, count: 0, features: 0, cell, changed: true, listed: false, positioned: false });
+        self.index[at] = key.hash << 32 | self.slots.len() as u64;
+        if self.slots.len() * 5 > self.index.len() * 3 {
+            self.rebuild_index();
+        }
+        self.slots.len() - 1
+    }
+
+    fn rebuild_index(&mut self) {
+        self.index = vec![0; (self.slots.len() * 2).next_power_of_two().max(1 << 10)];
+        for slot in 0..self.slots.len() {
+            let hash = self.slots[slot].id.hash64();
+            let at = self.probe(hash, |_| false).0;
+            self.index[at] = hash << 32 | (slot as u64 + 1);
+        }
+    }
+
+    /// Applies a batch in order.
+    pub fn apply(&mut self, updates: &Updates) -> Result<(), Overflow> {
+        let mut updates = updates.iter();
+        let mut group: Vec<(Update<'_>, usize)> = Vec::with_capacity(GROUP);
+        loop {
+            group.clear();
+            for update in updates.by_ref().take(GROUP) {
+                kernel::prefetch(std::slice::from_ref(&self.index[update.key.hash as usize & (self.index.len() - 1)]));
+                group.push((update, usize::MAX));
+            }
+            if group.is_empty() {
+                return Ok(());
+            }
+            for (update, slot) in &mut group {
+                if let Some(likely) = self.probe(update.key.hash, |_| true).1 {
+                    *slot = likely;
+                    kernel::prefetch(std::slice::from_ref(&self.slots[likely].id));
+                    kernel::prefetch(std::slice::from_ref(&self.slots[likely].cell));
+                }
+            }
+            for (update, slot) in &mut group {
+                if self.slots.get(*slot).is_none_or(|likely| likely.id != update.key.id) {
+                    *slot = self.find_or_insert(update.key);
+                }
+                self.exact.prefetch(self.slots[*slot].cell);
+            }
+            for (update, at) in &group {
+                let amount = update.amount;
+                let count = amount.count.checked_mul(1 << self.storage.count_shift).ok_or(Overflow)?;
+                let features = amount.features.checked_mul(1 << self.model.shift()).ok_or(Overflow)?;
+                self.add_totals(*at, amount.position.into(), count, features)?;
+                match update.payload {
+                    Payload::Terms(terms) => self.add_terms(*at, terms)?,
+                    Payload::Partial(sums) => self.exact.add_sums(&mut self.slots[*at].cell, sums, self.model.shift())?,
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_totals(&mut self, at: usize, position: usize, count: i64, features: i64) -> Result<(), Overflow> {
+        let slot = &mut self.slots[at];
+        slot.changed = true;
+        slot.features = slot.features.checked_add(features).ok_or(Overflow)?;
+        let total = if position == 0 {
+            &mut slot.count
+        } else {
+            slot.positioned = true;
+            let counts = self.later_counts.entry(slot.id).or_default();
+            counts.resize(counts.len().max(position), 0);
+            &mut counts[position - 1]
+        };
+        *total = total.checked_add(count).ok_or(Overflow)?;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn add_terms(&mut self, at: usize, terms: &[Term]) -> Result<(), Overflow> {
+        let slot = &mut self.slots[at];
+        let Cell::Other { at } = slot.cell else { return self.exact.add(&mut slot.cell, terms) };
+        if let Some(lossy) = &mut self.lossy {
+            // The coins follow from the key's history alone, so they fall the same after a resume.
+            let mut coins = Sequence::from_state(slot.id.hash64() ^ mix(slot.features as u64));
+            return super::terms::unpack(terms).try_for_each(|(feature, weight)| lossy.add(at, feature, weight, &mut coins));
+        }
+        let (vector, consolidated) = &mut self.vectors[at as usize];
+        let is_first = vector.0.is_empty();
+        vector.0.extend_from_slice(terms);
+        if !is_first && vector.0.len() > 2 * *consolidated + 64 {
+            vector.consolidate()?;
+            *consolidated = vector.0.len();
+        }
+        Ok(())
+    }
+
+    /// Adds a stored key to this table's.
+    pub fn absorb(&mut self, key: &[u8], state: &KeyState) -> Result<(), Overflow> {
+        let at = self.find_or_insert(Key::new(key));
+        self.add_totals(at, 0, 0, state.features)?;
+        state.counts.iter().enumerate().try_for_each(|(position, &count)| self.add_totals(at, position, count, 0))?;
+        match (&state.sums, &mut self.lossy, &mut self.slots[at].cell) {
+            (Sums::Terms(terms), ..) => self.add_terms(at, &terms.0)?,
+            (Sums::Row(sums), _, cell) => self.exact.add_sums(cell, sums, 0)?,
+            (Sums::Lossy { stream_length, row }, Some(lossy), Cell::Other { at }) => lossy.restore(*at, *stream_length, row),
+            (Sums::Lossy { .. }, ..) => {}
+        }
+        Ok(())
+    }
+
+    fn count(&self, slot: &Slot) -> i64 {
+        let later = if slot.positioned { self.later_counts.get(&slot.id) } else { None };
+        later.into_iter().flatten().fold(slot.count.saturating_abs(), |most, &count| most.max(count))
+    }
+
+    fn push_name(&self, id: KeyId, names: &mut Strings) {
+        names.push_with(|bytes| match id.is_hashed().then(|| self.names.get(&id)).flatten() {
+            Some(name) => bytes.extend_from_slice(name),
+            None => id.write_text(bytes),
+        });
+    }
+
+    /// Multiplies everything by `decay`, and forgets the keys whose count falls below `least`. Returns their number.
+    pub fn decay(&mut self, decay: Decay, least: i64) -> Result<u64, Overflow> {
+        self.later_counts.values_mut().flatten().for_each(|count| *count = decay.apply(*count));
+        let (before, mut kept) = (self.slots.len(), 0);
+        for at in 0..before {
+            let mut slot = self.slots[at];
+            (slot.count, slot.features, slot.changed) = (decay.apply(slot.count), decay.apply(slot.features), true);
+            if self.count(&slot) >= least {
+                self.exact.shrink(&mut slot.cell, |sum| decay.apply(sum))?;
+                self.slots[kept] = slot;
+                kept += 1;
+                continue;
+            }
+            if slot.listed {
+                let mut forgotten = std::mem::take(&mut self.forgotten);
+                self.push_name(slot.id, &mut forgotten);
+                self.forgotten = forgotten;
+            }
+            self.exact.release(&mut slot.cell);
+            self.names.remove(&slot.id);
+            self.later_counts.remove(&slot.id);
+        }
+        if kept < before {
+            self.slots.truncate(kept);
+            self.rebuild_index();
+        }
+        Ok((before - kept) as u64)
+    }
+
+    fn consolidate(&mut self) -> Result<(), Overflow> {
+        for (vector, consolidated) in self.vectors.iter_mut().filter(|vector| vector.0.0.len() != vector.1) {
+            vector.consolidate()?;
+            *consolidated = vector.0.len();
+        }
+        Ok(())
+    }
+
+    fn state_of(&self, slot: &Slot) -> KeyState {
+        let later = if slot.positioned { self.later_counts.get(&slot.id) } else { None };
+        KeyState {
+            counts: std::iter::once(slot.count).chain(later.into_iter().flatten().copied()).collect(),
+            features: slot.features,
+            sums: match (slot.cell, &self.lossy) {
+                (Cell::Other { at }, Some(lossy)) => lossy.sums(at),
+                (Cell::Other { at }, None) => Sums::Terms(self.vectors[at as usize].0.clone()),
+                (cell, _) => self.exact.sums(cell),
+            },
+        }
+    }
+
+    /// The state of one key, with its vector consolidated.
+    pub fn state(&self, key: &[u8]) -> Result<Option<KeyState>, Overflow> {
+        let mut state = self.find(KeyId::of(key)).map(|at| self.state_of(&self.slots[at]));
+        if let Some(KeyState { sums: Sums::Terms(terms), .. }) = &mut state {
+            terms.consolidate()?;
+        }
+        Ok(state)
+    }
+
+    /// A key's kept vector, which is consolidated if nothing was added since the last call of `changes`.
+    pub fn vector(&self, id: KeyId) -> Option<&Terms> {
+        let Cell::Other { at } = self.slots[self.find(id)?].cell else { return None };
+        self.vectors.get(at as usize).map(|vector| &vector.0)
+    }
+
+    /// The totals of the features of all kept vectors.
+    pub fn feature_counts(&mut self) -> Result<FeatureCounts, Overflow> {
+        self.consolidate()?;
+        let mut totals = FeatureCounts::default();
+        self.vectors.iter().flat_map(|vector| vector.0.iter()).for_each(|(feature, count)| totals.add(feature, count));
+        Ok(totals)
+    }
+
+    /// Visits every key in the order of their bytes.
+    pub fn for_each<E: From<Overflow>>(&mut self, mut visit: impl FnMut(&[u8], &KeyState) -> Result<(), E>) -> Result<(), E> {
+        self.consolidate()?;
+        let mut names = Strings::default();
+        self.slots.iter().for_each(|slot| self.push_name(slot.id, &mut names));
+        let order = names.order();
+        for (i, &at) in order.iter().enumerate() {
+            if let (Some(&near), Some(&far)) = (order.get(i + 4), order.get(i + 8)) {
+                self.exact.prefetch(self.slots[near as usize].cell);
+                kernel::prefetch(std::slice::from_ref(&self.slots[far as usize].cell));
+            }
+            visit(names.get(at as usize), &self.state_of(&self.slots[at as usize]))?;
+        }
+        Ok(())
+    }
+
+    /// Writes the key's signature and tells whether it has one.
+    fn sign(&self, slot: &Slot, scratch: &mut [i16], words: &mut [u64]) -> Result<bool, Overflow> {
+        let sums = match (slot.cell, &self.lossy, self.model.weighting()) {
+            (Cell::Other { at }, Some(lossy), _) => lossy.leanings(at),
+            (Cell::Other { at }, None, Weighting::Plain) => self.model.project(&self.vectors[at as usize].0)?,
+            (cell, None, Weighting::Plain) if let Some(any) = self.exact.signs(cell, scratch, words) => return Ok(any),
+            _ => self.model.sums(&self.state_of(slot))?,
+        };
+        words.copy_from_slice(Signature::from_sums(self.model.pool().bits(), &sums).words());
+        Ok(sums.iter().any(|&sum| sum != 0))
+    }
+
+    /// What has changed since the last call, among the keys with a count of at least `min_count`.
+    pub fn changes(&mut self, min_count: i64) -> Result<Changes, Overflow> {
+        self.consolidate()?;
+        let pool = self.model.pool().clone();
+        let (mut scratch, mut words) = (vec![0; pool.lanes()], vec![0; pool.bits().words()]);
+        let mut changes = Changes::new(pool.bits());
+        changes.removed = std::mem::take(&mut self.forgotten);
+        let mut due = Vec::new();
+        for at in 0..self.slots.len() {
+            if std::mem::take(&mut self.slots[at].changed) && (self.slots[at].listed || self.count(&self.slots[at]) >= min_count) {
+                due.push(at);
+            }
+        }
+        for (i, &at) in due.iter().enumerate() {
+            if let Some(&ahead) = due.get(i + 4) {
+                self.exact.prefetch(self.slots[ahead].cell);
+            }
+            let slot = self.slots[at];
+            let count = self.count(&slot);
+            let present = count >= min_count && self.sign(&slot, &mut scratch, &mut words)?;
+            if present {
+                self.push_name(slot.id, &mut changes.keys);
+                changes.counts.push(count);
+                changes.signatures.push(&words);
+            } else if slot.listed {
+                self.push_name(slot.id, &mut changes.removed);
+            }
+            self.slots[at].listed = present;
+        }
+        Ok(changes)
+    }
+}
+
+#[cfg(test)]
+mod tests;
