@@ -1,7 +1,29 @@
 //! Bytes to records: finding inputs, decompressing, decoding and parsing, with a file per format.
+//!
+//! ```text
+//! discover ─ compression ─ supply ─ decode ─ window ─ formats/* ─ reader
+//!   files      bytes       blocks    UTF-8    items    records    batches
+//! ```
 
 mod batch;
+mod compression;
+mod dates;
+mod decimal;
+mod decode;
+mod detect;
+mod discover;
+mod error;
+mod fields;
+mod formats;
 mod options;
+mod reader;
+mod supply;
+#[cfg(test)]
+mod tests;
+mod window;
 
 pub use batch::{Batch, Content, Position, Record, Reject};
-pub use options::{Label, ReadOptions};
+pub use discover::{Listing, Source, discover, discover_new};
+pub use error::InputError;
+pub use options::{Label, ReadOptions, check_options};
+pub use reader::{Reader, detect_format};

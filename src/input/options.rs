@@ -1,5 +1,6 @@
 //! What a reader needs to know of a job.
 
+use super::{dates, decimal, decode};
 use crate::job::{Format, OnBadRecord, TextRecord};
 
 /// What names a record.
@@ -52,4 +53,20 @@ impl Default for ReadOptions {
             max_record_bytes: 256 << 20,
         }
     }
+}
+
+/// Refuses options that no input could be read with.
+pub fn check_options(options: &ReadOptions) -> Result<(), String> {
+    options.encoding.as_deref().map(decode::encoding_named).transpose()?;
+    options.time_format.as_deref().map(dates::check_pattern).transpose()?;
+    if options.weight_decimals > decimal::MAX_DECIMALS {
+        return Err(format!("--weight-decimals can be at most {}", decimal::MAX_DECIMALS));
+    }
+    if options.text_field.split(',').any(|name| name.trim().is_empty()) {
+        return Err("--text-field needs a name, or several parted by commas".into());
+    }
+    if options.max_record_bytes == 0 {
+        return Err("--max-record-bytes must be at least 1".into());
+    }
+    Ok(())
 }

@@ -1,0 +1,316 @@
+//! One input, read in batches, with a position that can be returned to.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::mem;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::batch::{Batch, Content, Position, Record, Reject};
+use super::decode::{self, Decoder};
+use super::detect;
+use super::discover::Source;
+use super::error::{Halt, InputError, quoted};
+use super::formats::{self, Draft, Item, Parser, Sample, Setting};
+use super::options::{Label, ReadOptions, check_options};
+use super::supply::Supply;
+use super::window::Window;
+use crate::job::{Format, OnBadRecord};
+
+const BATCH_BYTES: usize = 512 << 10;
+const BATCH_ITEMS: u64 = 32 << 10;
+const BATCH_REJECTS: usize = 512;
+/// How long a batch that holds something waits for a stream, so that a busy pipe gives full batches.
+const LINGER: Duration = Duration::from_millis(2);
+const REJECTED: &str = "malformed records";
+
+/// The format that `source` is read in. A pipe cannot be read twice, so it is judged by its name alone.
+pub fn detect_format(source: &Source, options: &ReadOptions) -> Result<Format, InputError> {
+    if options.format != Format::Auto {
+        return Ok(options.format);
+    }
+    if !fs::metadata(&source.path).map_err(|error| InputError::open(&source.name, &error))?.is_file() {
+        return Ok(detect::by_name(&source.name).unwrap_or(Format::Text));
+    }
+    Reader::open(source, options)?.format()
+}
+
+/// Reads one input from its start to its end.
+///
+/// An input is a sequence of *items*: records, malformed records and filtered documents. The sequence depends only
+/// on the content and the options, and a [`Position`] is a place in it.
+pub struct Reader {
+    name: String,
+    options: ReadOptions,
+    /// Where a regular file can be opened again.
+    path: Option<PathBuf>,
+    in_folder: bool,
+    window: Window,
+    /// Chosen at the first read, since choosing it may have to wait for a stream.
+    parser: Option<Box<dyn Parser>>,
+    draft: Draft,
+    position: Position,
+    /// The malformed item, with its hash, that reading has stopped in front of.
+    obstacle: Option<(Reject, u64)>,
+    failure: Option<InputError>,
+}
+
+enum Step {
+    Item,
+    Malformed(Reject, u64),
+    Idle,
+    End,
+}
+
+impl Reader {
+    pub fn open(source: &Source, options: &ReadOptions) -> Result<Self, InputError> {
+        let failed = |error| InputError::open(&source.name, &error);
+        let file = File::open(&source.path).map_err(failed)?;
+        if !file.metadata().map_err(failed)?.is_file() {
+            return Self::from_stream(Box::new(file), &source.name, options);
+        }
+        let reader = Self::new(Supply::file(Box::new(file)).map_err(failed)?, &source.name, options)?;
+        Ok(Self { path: Some(source.path.clone()), in_folder: source.in_folder, ..reader })
+    }
+
+    /// Reads a stream that may be compressed, and may stand still for any time. Does not wait for it.
+    pub fn from_stream(stream: Box<dyn Read + Send>, name: &str, options: &ReadOptions) -> Result<Self, InputError> {
+        Self::new(Supply::stream(stream).map_err(|error| InputError::open(name, &error))?, name, options)
+    }
+
+    pub(super) fn new(supply: Supply, name: &str, options: &ReadOptions) -> Result<Self, InputError> {
+        check_options(options).map_err(InputError::Options)?;
+        let encoding = options.encoding.as_deref().map(decode::encoding_named).transpose();
+        let decoder = Decoder::new(supply, encoding.map_err(InputError::Options)?);
+        Ok(Self {
+            name: name.into(),
+            options: options.clone(),
+            path: None,
+            in_folder: false,
+            window: Window::new(decoder, options.max_record_bytes),
+            parser: None,
+            draft: Draft::default(),
+            position: Position::default(),
+            obstacle: None,
+            failure: None,
+        })
+    }
+
+    /// The next batch, of at most `max_records` records, or `None` at the end.
+    ///
+    /// Whatever precedes a failure is returned first; the failure follows at the next call, and at every later one.
+    /// A stream is waited for only while the batch is empty.
+    pub fn read(&mut self, max_records: u64) -> Result<Option<Batch>, InputError> {
+        let first = self.position.items;
+        let mut outcome = Ok(true);
+        self.window.deadline = None;
+        while (self.draft.batch.records.len() as u64) < max_records && !self.is_full(first) {
+            match self.step() {
+                Ok(Step::Item) => {}
+                Ok(Step::Malformed(reject, hash)) if self.options.on_bad_record == OnBadRecord::Skip => {
+                    self.draft.count(REJECTED, 1);
+                    self.draft.batch.rejects.push(reject);
+                    self.position.advance(hash);
+                }
+                Ok(Step::Malformed(reject, hash)) => {
+                    let Reject { file, line, cause, .. } = reject.clone();
+                    self.obstacle = Some((reject, hash));
+                    outcome = Err(InputError::Malformed { file, line, cause });
+                    break;
+                }
+                Ok(Step::Idle) => break,
+                other => {
+                    outcome = other.map(|_| false);
+                    break;
+                }
+            }
+            self.window.deadline.get_or_insert_with(|| Instant::now() + LINGER);
+        }
+        let batch = self.finish_batch();
+        if self.position.items > first {
+            return Ok(Some(batch));
+        }
+        Ok((outcome? || !batch.notices.is_empty() || !batch.skipped.is_empty()).then_some(batch))
+    }
+
+    /// The place after the last batch.
+    pub fn position(&self) -> Position {
+        self.position
+    }
+
+    /// Reads on to `position`, passing over malformed items whatever the policy.
+    /// Returns false if the input ends before it, or is not what was read when the position was taken.
+    pub fn skip_to(&mut self, position: Position) -> Result<bool, InputError> {
+        self.window.deadline = None;
+        while self.position.items < position.items {
+            match self.step()? {
+                Step::Item | Step::Idle => {}
+                Step::Malformed(_, hash) => self.position.advance(hash),
+                Step::End => return Ok(false),
+            }
+            self.window.decoder.remarks = decode::Remarks::default();
+            self.draft.discard();
+        }
+        Ok(self.position == position)
+    }
+
+    /// How many bytes of the file have been read, before decompression.
+    pub fn bytes_read(&self) -> u64 {
+        let by_parser = self.parser.as_ref().and_then(|parser| parser.bytes_read());
+        by_parser.unwrap_or_else(|| self.window.decoder.supply.raw_bytes())
+    }
+
+    fn is_full(&self, first: u64) -> bool {
+        let batch = &self.draft.batch;
+        batch.strings.len() >= BATCH_BYTES
+            || batch.rejects.len() >= BATCH_REJECTS
+            || self.position.items - first >= BATCH_ITEMS
+    }
+
+    fn finish_batch(&mut self) -> Batch {
+        let remarks = mem::take(&mut self.window.decoder.remarks);
+        self.draft.count(decode::STRAY_BYTES, remarks.stray_bytes);
+        self.draft.count(decode::LOST_BYTES, remarks.lost_bytes);
+        let mut batch = mem::take(&mut self.draft.batch);
+        batch.content = self.content();
+        let notices = remarks.notices.iter().chain(&batch.notices);
+        batch.notices = notices.map(|notice| format!("{}: {notice}", self.name)).collect();
+        if batch.strings.len() >= BATCH_BYTES {
+            // The next batch is likely to be full too.
+            self.draft.batch.strings.reserve(BATCH_BYTES + BATCH_BYTES / 8);
+            self.draft.batch.records.reserve(batch.records.len() + batch.records.len() / 8);
+        }
+        batch
+    }
+
+    fn content(&self) -> Content {
+        self.parser.as_ref().map_or(Content::Text, |parser| parser.content())
+    }
+
+    /// Reads one item. A record joins the batch; the position passes all but a malformed item.
+    fn step(&mut self) -> Result<Step, InputError> {
+        if let Some(failure) = &self.failure {
+            return Err(failure.clone());
+        }
+        if let Some((reject, hash)) = self.obstacle.take() {
+            return Ok(Step::Malformed(reject, hash));
+        }
+        self.draft.begin();
+        let item = match &mut self.parser {
+            Some(parser) => parser.next(&mut self.window, &mut self.draft),
+            None => match self.choose_parser() {
+                Ok(parser) => self.parser.insert(parser).next(&mut self.window, &mut self.draft),
+                Err(failure) => return Err(self.failure.insert(failure).clone()),
+            },
+        };
+        if !matches!(item, Ok(Item::Record)) {
+            self.draft.abandon();
+        }
+        match item {
+            Ok(Item::Record) => self.accept(),
+            Ok(Item::Filtered { hash }) => self.position.advance(hash),
+            Ok(Item::Malformed { cause, record, hash }) => {
+                let reject = Reject { file: self.name.clone(), line: self.draft.line, cause, record };
+                return Ok(Step::Malformed(reject, hash));
+            }
+            Ok(Item::End) => return Ok(Step::End),
+            Err(Halt::Idle) => return Ok(Step::Idle),
+            Err(halt) => {
+                let failure = self.located(halt);
+                return Err(self.failure.insert(failure).clone());
+            }
+        }
+        Ok(Step::Item)
+    }
+
+    fn accept(&mut self) {
+        let Draft { batch, start, line, label, time, weight, place, .. } = &mut self.draft;
+        let text = *start..batch.strings.len();
+        // A label made from the file's name stays out of the hash: the same file can be named in many ways.
+        let hash = record_hash(&batch.strings[text.clone()], label, *time, *weight);
+        if label.is_empty() && matches!(self.options.label, Label::Id(_)) {
+            place.write(&self.name, *line, self.position.items, &mut batch.strings);
+        } else {
+            batch.strings.push_str(label);
+        }
+        let label = text.end..batch.strings.len();
+        let number = self.position.items;
+        batch.records.push(Record { number, line: *line, time: *time, weight: *weight, hash, text, label });
+        self.position.advance(hash);
+    }
+
+    fn located(&self, halt: Halt) -> InputError {
+        let file = self.name.clone();
+        let line = if self.draft.line > 0 { self.draft.line } else { self.window.line() };
+        match halt {
+            Halt::Damaged(cause) => InputError::Damaged { file, line, cause },
+            Halt::TooLong => InputError::TooLong { file, line, limit: self.options.max_record_bytes },
+            Halt::Unfit(cause) => InputError::Unfit { file, line, cause },
+            Halt::Idle => InputError::Open { file, cause: "the stream stood still".into() },
+        }
+    }
+
+    fn format(&mut self) -> Result<Format, InputError> {
+        let head = self.window.decoder.supply.sample(detect::SAMPLE);
+        let given = self.options.format;
+        let parquet = detect::is_parquet(head);
+        let refusal = match detect::foreign(head) {
+            Some(advice) => Some(format!("it is {advice}")),
+            None if parquet && !matches!(given, Format::Auto | Format::Parquet) => {
+                Some(format!("it is a Parquet file, which --format {given} cannot read"))
+            }
+            None => None,
+        };
+        if let Some(cause) = refusal {
+            return Err(InputError::Open { file: self.name.clone(), cause });
+        }
+        if given != Format::Auto {
+            return Ok(given);
+        }
+        if parquet || detect::by_name(&self.name) == Some(Format::Parquet) {
+            return Ok(Format::Parquet);
+        }
+        if self.options.encoding.is_none() && detect::is_binary(head) {
+            self.draft.notice("this looks like a binary file, and is read as text".into());
+        }
+        let (text, whole) = self.window.sample(detect::SAMPLE);
+        Ok(detect::format_of(&self.name, &Sample::new(text, whole), &self.options))
+    }
+
+    fn choose_parser(&mut self) -> Result<Box<dyn Parser>, InputError> {
+        let format = self.format()?;
+        let path: Option<&Path> = self.path.as_deref();
+        let setting = Setting { options: &self.options, path, in_folder: self.in_folder };
+        let parser = formats::parser(format, &setting);
+        if !parser.keeps_line_ends() {
+            self.window.unify_line_ends();
+        }
+        if let Label::Field(name) = &self.options.label {
+            self.draft.needed_label = Some(quoted(name));
+        }
+        Ok(parser)
+    }
+}
+
+impl Position {
+    /// Part of the stored format: XXH3-64 of the digest so far and the item's hash, both little-endian.
+    fn advance(&mut self, hash: u64) {
+        self.items += 1;
+        self.digest = hash_words([self.digest, hash]);
+    }
+}
+
+/// Part of the stored format: XXH3-64 of the text, mixed with the other parts if the record has any.
+fn record_hash(text: &str, label: &str, time: Option<i64>, weight: i64) -> u64 {
+    let text = xxh3_64(text.as_bytes());
+    if label.is_empty() && time.is_none() && weight == 1 {
+        return text;
+    }
+    hash_words([text, xxh3_64(label.as_bytes()), time.unwrap_or(i64::MIN).cast_unsigned(), weight.cast_unsigned()])
+}
+
+fn hash_words<const N: usize>(words: [u64; N]) -> u64 {
+    xxh3_64(words.map(u64::to_le_bytes).as_flattened())
+}

@@ -1,0 +1,155 @@
+//! Decompressed bytes in blocks, from a file or from a stream that may stand still.
+
+use std::io::{self, Read};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::time::{Duration, Instant};
+
+use super::compression::{Bytes, decompress};
+use super::error::Halt;
+
+/// A file is read in blocks of exactly this size, so that nothing depends on how its reads fall.
+const BLOCK: usize = 64 << 10;
+/// How many blocks a stream is read ahead.
+const BLOCKS_AHEAD: usize = 16;
+/// How long a stream is given to complete a sample.
+const SAMPLE_WAIT: Duration = Duration::from_millis(100);
+
+enum Origin {
+    File(Bytes),
+    Stream(Receiver<io::Result<Vec<u8>>>),
+    /// The end, or the failure that every further pull repeats.
+    Over(Result<(), Halt>),
+}
+
+/// The bytes of one input. Everything before a failure is handed out before the failure is.
+pub struct Supply {
+    origin: Origin,
+    /// Pulled, and not yet decoded.
+    pub bytes: Vec<u8>,
+    raw_bytes: Arc<AtomicU64>,
+}
+
+impl Supply {
+    /// For input that never keeps its reader waiting.
+    pub fn file(raw: Bytes) -> io::Result<Self> {
+        let raw_bytes = Arc::default();
+        let origin = Origin::File(decompress(Box::new(Counted { raw, count: Arc::clone(&raw_bytes) }))?);
+        Ok(Self { origin, bytes: Vec::new(), raw_bytes })
+    }
+
+    /// Reads on a thread of its own, which ends with the stream or at its first read after the supply is dropped.
+    pub fn stream(raw: Bytes) -> io::Result<Self> {
+        let raw_bytes = Arc::default();
+        let counted = Box::new(Counted { raw, count: Arc::clone(&raw_bytes) });
+        let (sender, receiver) = mpsc::sync_channel(BLOCKS_AHEAD);
+        std::thread::Builder::new().name("input".into()).spawn(move || {
+            if let Err(error) = forward(counted, &sender) {
+                sender.send(Err(error)).ok();
+            }
+        })?;
+        Ok(Self { origin: Origin::Stream(receiver), bytes: Vec::new(), raw_bytes })
+    }
+
+    pub fn raw_bytes(&self) -> u64 {
+        self.raw_bytes.load(Ordering::Relaxed)
+    }
+
+    /// Appends to `bytes`, or returns false at the end. A stream is waited for until `deadline`, if there is one.
+    pub fn pull(&mut self, deadline: Option<Instant>) -> Result<bool, Halt> {
+        let before = self.bytes.len();
+        let over = match &mut self.origin {
+            Origin::Over(end) => return end.clone().map(|()| false),
+            Origin::File(file) => match read_block(file, &mut self.bytes) {
+                Ok(BLOCK) => return Ok(true),
+                end => end.map(drop),
+            },
+            Origin::Stream(blocks) => {
+                let block = match deadline {
+                    Some(deadline) => blocks.recv_timeout(deadline.saturating_duration_since(Instant::now())),
+                    None => blocks.recv().map_err(RecvTimeoutError::from),
+                };
+                match block {
+                    Err(RecvTimeoutError::Timeout) => return Err(Halt::Idle),
+                    Err(RecvTimeoutError::Disconnected) => Err(io::Error::other("reading stopped before the end")),
+                    Ok(Err(error)) => Err(error),
+                    Ok(Ok(block)) if block.is_empty() => Ok(()),
+                    Ok(Ok(block)) => {
+                        self.bytes.extend_from_slice(&block);
+                        return Ok(true);
+                    }
+                }
+            }
+        };
+        self.origin = Origin::Over(over.map_err(|error| Halt::Damaged(error.to_string())));
+        if self.bytes.len() > before { Ok(true) } else { self.pull(deadline) }
+    }
+
+    /// Up to `size` undecoded bytes. A stream is waited for until it has sent a line, and then only briefly.
+    pub fn sample(&mut self, size: usize) -> &[u8] {
+        let (mut deadline, mut searched, mut has_text) = (None, 0, false);
+        while self.bytes.len() < size {
+            let has_line = deadline.is_none()
+                && self.bytes[searched..].iter().any(|byte| {
+                    has_text |= !byte.is_ascii_whitespace();
+                    has_text && matches!(byte, b'\n' | b'\r' | b'}')
+                });
+            if has_line {
+                deadline = Some(Instant::now() + SAMPLE_WAIT);
+            }
+            searched = self.bytes.len();
+            // A failure is kept, and met again once the bytes before it are parsed.
+            if self.pull(deadline) != Ok(true) {
+                break;
+            }
+        }
+        &self.bytes[..size.min(self.bytes.len())]
+    }
+}
+
+/// Appends a whole block, or what there is before the end or a failure.
+fn read_block(file: &mut Bytes, bytes: &mut Vec<u8>) -> io::Result<usize> {
+    let start = bytes.len();
+    bytes.resize(start + BLOCK, 0);
+    let mut end = start;
+    let outcome = loop {
+        match file.read(&mut bytes[end..]) {
+            Ok(count) if count == 0 || end + count == bytes.len() => {
+                end += count;
+                break Ok(end - start);
+            }
+            Ok(count) => end += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => break Err(error),
+        }
+    };
+    bytes.truncate(end);
+    outcome
+}
+
+/// Sends whatever each read gives, and an empty block at the end.
+fn forward(raw: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
+    let mut stream = decompress(raw)?;
+    let mut buffer = vec![0; BLOCK];
+    loop {
+        match stream.read(&mut buffer) {
+            Ok(count) if sender.send(Ok(buffer[..count].to_vec())).is_err() || count == 0 => return Ok(()),
+            Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
+            _ => {}
+        }
+    }
+}
+
+struct Counted {
+    raw: Bytes,
+    count: Arc<AtomicU64>,
+}
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.raw.read(buffer)?;
+        self.count.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}

@@ -1,0 +1,1 @@
+//! Tests of whole readers, from bytes to records.
