@@ -72,7 +72,13 @@ multiversion! {
 }
 
 /// Gives one update for each token of an n-gram that was seen `count` times.
-pub fn of_ngram(rules: &Rules, ngram: &Sentence, count: i64, scratch: &mut Scratch, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
+pub fn of_ngram(
+    rules: &Rules,
+    ngram: &Sentence,
+    count: i64,
+    scratch: &mut Scratch,
+    sink: &mut impl UpdateSink,
+) -> Result<(), Overflow> {
     let mut scaled = Terms::default();
     scratch.start(rules, ngram);
     for (at, token) in ngram.tokens.iter().enumerate().filter(|entry| rules.tracks(entry.1.id)) {

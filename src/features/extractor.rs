@@ -9,12 +9,12 @@ use super::tokens::{MAX_TOKEN_BYTES, Sentence, TokenCounts, Tokens};
 use super::{Rules, passages};
 use crate::input::{Batch, Content, Record};
 use crate::job::{Features, KeyKind, Tokenizer};
-use crate::sketch::{Amount, Arrival, DocumentKey, Feature, Key, KeyId, Overflow, Terms, UpdateSink, mix};
+use crate::sketch::{Amount, Arrival, DocumentKey, Epoch, Feature, Key, KeyId, Overflow, Terms, UpdateSink, mix};
 
 /// Where in the stream a batch is from. Documents are ordered by it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Origin {
-    pub epoch: u32,
+    pub epoch: Epoch,
     pub input: u32,
 }
 
@@ -45,7 +45,10 @@ impl Extractor {
             ("stop words".into(), counts.stopwords),
             ("documents without a token".into(), std::mem::take(&mut self.empty_documents)),
         ];
-        causes.into_iter().filter(|cause| cause.1 > 0).for_each(|(cause, count)| *skipped.entry(cause).or_default() += count);
+        causes
+            .into_iter()
+            .filter(|cause| cause.1 > 0)
+            .for_each(|(cause, count)| *skipped.entry(cause).or_default() += count);
         tokens
     }
 
@@ -53,7 +56,13 @@ impl Extractor {
         batch.records.iter().try_for_each(|record| self.extract_one(batch, record, origin, sink))
     }
 
-    pub fn extract_one(&mut self, batch: &Batch, record: &Record, origin: Origin, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
+    pub fn extract_one(
+        &mut self,
+        batch: &Batch,
+        record: &Record,
+        origin: Origin,
+        sink: &mut impl UpdateSink,
+    ) -> Result<(), Overflow> {
         let tokenizer = if batch.content == Content::Text { self.rules.tokenizer } else { Tokenizer::Whitespace };
         match (batch.content, &self.rules.key) {
             (Content::Triple, _) => self.triple(batch, record, sink),
@@ -69,7 +78,13 @@ impl Extractor {
     }
 
     #[inline]
-    fn words(&mut self, batch: &Batch, record: &Record, tokenizer: Tokenizer, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
+    fn words(
+        &mut self,
+        batch: &Batch,
+        record: &Record,
+        tokenizer: Tokenizer,
+        sink: &mut impl UpdateSink,
+    ) -> Result<(), Overflow> {
         let (rules, mut result) = (&*self.rules, Ok(()));
         let mut consumer = |sentence: &mut Sentence, whole: bool| {
             if batch.content == Content::Ngram {
@@ -79,8 +94,14 @@ impl Extractor {
                 context::of_sentence(rules.isa, rules, sentence, whole, &mut self.scratch, sink);
             }
         };
-        Tokens { rules, by_sentence: true, sentence: &mut self.sentence, counts: &mut self.counts, consumer: &mut consumer }
-            .read(&batch.strings, record.text.clone(), tokenizer);
+        Tokens {
+            rules,
+            by_sentence: true,
+            sentence: &mut self.sentence,
+            counts: &mut self.counts,
+            consumer: &mut consumer,
+        }
+        .read(&batch.strings, record.text.clone(), tokenizer);
         result
     }
 
@@ -112,7 +133,11 @@ impl Extractor {
         let mut parts = vec![(name.to_owned(), record.text.clone())];
         if let Some(length) = self.rules.passage {
             let cut = passages(batch.text(record), length, length / 2).into_iter();
-            parts = cut.map(|p| (format!("{name}@{}-{}", p.chars.start, p.chars.end), start + p.bytes.start..start + p.bytes.end)).collect();
+            parts = cut
+                .map(|p| {
+                    (format!("{name}@{}-{}", p.chars.start, p.chars.end), start + p.bytes.start..start + p.bytes.end)
+                })
+                .collect();
             self.empty_documents += u64::from(parts.is_empty());
         }
         for ((name, range), passage) in parts.into_iter().zip(0..) {
@@ -144,14 +169,20 @@ impl Extractor {
         let mut consumer = |sentence: &mut Sentence, _whole: bool| {
             let width = if terms.0.is_empty() { length.min(sentence.tokens.len()) } else { length };
             terms.0.extend(sentence.tokens.windows(width).map(|shingle| {
-                let hash = shingle[1..].iter().fold(shingle[0].hash, |hash, token| mix(hash.rotate_left(1) ^ token.hash));
+                let hash =
+                    shingle[1..].iter().fold(shingle[0].hash, |hash, token| mix(hash.rotate_left(1) ^ token.hash));
                 let feature = Feature::with_prefix(hash, sentence.first_byte(&shingle[0]));
                 Terms::small(feature, rules.weight(feature))
             }));
             sentence.keep_last(length - 1);
         };
-        let mut tokens =
-            Tokens { rules, by_sentence: false, sentence: &mut self.sentence, counts: &mut self.counts, consumer: &mut consumer };
+        let mut tokens = Tokens {
+            rules,
+            by_sentence: false,
+            sentence: &mut self.sentence,
+            counts: &mut self.counts,
+            consumer: &mut consumer,
+        };
         tokens.read(text, range, tokenizer);
         tokens.finish();
         terms

@@ -25,7 +25,8 @@ pub fn passages(text: &str, length: usize, stride: usize) -> Vec<Passage> {
         joins = !c.is_whitespace() && !alone;
     }
     let last = words.len().saturating_sub(length);
-    let spans = (0..last).step_by(stride.max(1)).chain([last]).map(|first| &words[first..words.len().min(first + length)]);
+    let spans =
+        (0..last).step_by(stride.max(1)).chain([last]).map(|first| &words[first..words.len().min(first + length)]);
     let join = |(first, last): (&Passage, &Passage)| Passage {
         bytes: first.bytes.start..last.bytes.end,
         chars: first.chars.start..last.chars.end,

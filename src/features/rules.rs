@@ -46,7 +46,9 @@ impl Rules {
         };
         // An entry matches as it is written, and as a token of the same spelling would be.
         let ids = |entries: &BTreeSet<String>| -> HashSet<KeyId> {
-            let forms = |entry: &String| [entry.clone(), entry.nfc().collect(), rules.fold(&entry.nfc().collect::<String>()).into_owned()];
+            let forms = |entry: &String| {
+                [entry.clone(), entry.nfc().collect(), rules.fold(&entry.nfc().collect::<String>()).into_owned()]
+            };
             entries.iter().flat_map(forms).map(|form| KeyId::of(form.as_bytes())).collect()
         };
         (rules.stopwords, rules.keys) = (ids(&lists.stopwords), lists.keys.as_ref().map(ids));
@@ -55,7 +57,8 @@ impl Rules {
 
     /// The rules for the pass that counts features. A window's features are just tokens, so the narrowest will do.
     pub fn for_counting(settings: &Settings, lists: &Lists) -> Self {
-        let features = if let Features::Window(_) = settings.features { Features::Window(1) } else { settings.features };
+        let features =
+            if let Features::Window(_) = settings.features { Features::Window(1) } else { settings.features };
         Self { features, keys: None, passage: None, ..Self::new(settings, lists, None) }
     }
 

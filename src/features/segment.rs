@@ -12,9 +12,9 @@ use super::tokens::Tokens;
 
 /// Words after which a full stop ends no sentence. Nor does one after an initial, or after a word like `U.S`.
 const ABBREVIATIONS: [&str; 44] = [
-    "Mr", "Mrs", "Ms", "Dr", "Prof", "St", "Mt", "Gen", "Col", "Lt", "Sgt", "Capt", "Maj", "Adm", "Gov", "Sen", "Rep", "Rev",
-    "Hon", "Messrs", "Mme", "Mlle", "No", "Nos", "Fig", "Vol", "vol", "vs", "pp", "cf", "al", "approx", "Jan", "Feb", "Mar",
-    "Apr", "Jun", "Jul", "Aug", "Sep", "Sept", "Oct", "Nov", "Dec",
+    "Mr", "Mrs", "Ms", "Dr", "Prof", "St", "Mt", "Gen", "Col", "Lt", "Sgt", "Capt", "Maj", "Adm", "Gov", "Sen", "Rep",
+    "Rev", "Hon", "Messrs", "Mme", "Mlle", "No", "Nos", "Fig", "Vol", "vol", "vs", "pp", "cf", "al", "approx", "Jan",
+    "Feb", "Mar", "Apr", "Jun", "Jul", "Aug", "Sep", "Sept", "Oct", "Nov", "Dec",
 ];
 
 /// What the tokens so far say about the end of the sentence.
@@ -39,15 +39,20 @@ impl<'t, 'a> Segmenter<'t, 'a> {
     /// Splits `text[range]`, which holds no line break.
     #[inline(always)]
     pub fn line(&mut self, text: &str, range: Range<usize>) {
-        chunks::<true>(text.as_bytes(), range, #[inline(always)] |start, end, letters| {
-            if letters && self.ending == Ending::No {
-                self.tokens.push(text, start, end);
-            } else if text.as_bytes()[start..end].is_ascii() {
-                self.ascii(text, start..end);
-            } else {
-                self.general(&text[start..end]);
-            }
-        });
+        chunks::<true>(
+            text.as_bytes(),
+            range,
+            #[inline(always)]
+            |start, end, letters| {
+                if letters && self.ending == Ending::No {
+                    self.tokens.push(text, start, end);
+                } else if text.as_bytes()[start..end].is_ascii() {
+                    self.ascii(text, start..end);
+                } else {
+                    self.general(&text[start..end]);
+                }
+            },
+        );
     }
 
     fn ascii(&mut self, text: &str, range: Range<usize>) {

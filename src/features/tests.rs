@@ -46,7 +46,12 @@ fn random_text(random: &mut Sequence, pieces: &[&str], len: usize) -> String {
 fn sentences_end_where_a_reader_would_end_them() {
     assert_eq!(
         unicode("Mr. Lee didn't pay $1,250.50 in the U.S. on Jan. 5. ``Why?'' he asked--twice. It rained!\nyes"),
-        ["Mr . Lee didn't pay $ 1,250.50 in the U.S . on Jan . 5 .", "`` Why ? '' he asked -- twice .", "It rained !", "yes"]
+        [
+            "Mr . Lee didn't pay $ 1,250.50 in the U.S . on Jan . 5 .",
+            "`` Why ? '' he asked -- twice .",
+            "It rained !",
+            "yes"
+        ]
     );
     assert_eq!(unicode("Ou\u{300} e\u{ad}st-il\u{202f}? La\u{a0}bas."), ["Où est - il ?", "La bas ."]);
     assert_eq!(unicode("今日はテストです。「好」吗？行"), ["今 日 は テスト で す 。", "「 好 」 吗 ？", "行"]);
@@ -54,7 +59,10 @@ fn sentences_end_where_a_reader_would_end_them() {
 
 #[test]
 fn the_ascii_path_equals_the_general_one() {
-    let pieces = [" ", " ", "\t", "a", "Bc", "word", "Mr", "1", "23", ".", ".", ",", ":", ";", "'", "\"", "_", "-", "!", ")", "\u{1}", "é"];
+    let pieces = [
+        " ", " ", "\t", "a", "Bc", "word", "Mr", "1", "23", ".", ".", ",", ":", ";", "'", "\"", "_", "-", "!", ")",
+        "\u{1}", "é",
+    ];
     let mut random = Sequence::from_state(1);
     for _ in 0..3000 {
         let text = random_text(&mut random, &pieces, 90);
@@ -99,7 +107,11 @@ fn context_is_the_same_across_the_parts_of_a_very_long_line() {
         let plain = words.iter().zip(0..).map(|(word, at)| {
             let terms = (-reach..=reach).filter(|&offset| offset != 0).filter_map(|offset| {
                 let hash = KeyId::of(words.get((at + offset) as usize)?.as_bytes()).hash64();
-                let feature = if let Features::Window(_) = features { Feature::from_hash(hash) } else { Feature::at_offset(hash, offset) };
+                let feature = if let Features::Window(_) = features {
+                    Feature::from_hash(hash)
+                } else {
+                    Feature::at_offset(hash, offset)
+                };
                 Some(Terms::small(feature, 1))
             });
             (word.clone(), terms.collect())
@@ -121,7 +133,9 @@ fn shingles_run_across_lines_and_parts() {
 
 #[test]
 fn passages_overlap_and_end_with_the_text() {
-    let spans = |text| passages(text, 4, 2).into_iter().map(|passage| (passage.chars.start, passage.chars.end)).collect::<Vec<_>>();
+    let spans = |text| {
+        passages(text, 4, 2).into_iter().map(|passage| (passage.chars.start, passage.chars.end)).collect::<Vec<_>>()
+    };
     assert_eq!(spans("é b c d e f g"), [(0, 7), (4, 11), (6, 13)]);
     assert_eq!(spans(" a b "), [(1, 4)]);
     assert_eq!(spans(" "), []);

@@ -44,7 +44,8 @@ impl Sentence {
     /// Drops all but the last `keep` tokens.
     pub fn keep_last(&mut self, keep: usize) {
         self.tokens.drain(..self.tokens.len().saturating_sub(keep));
-        let start = self.tokens.iter().find(|token| token.id.is_hashed()).map_or(self.names.len() as u32, |token| token.name.0);
+        let start =
+            self.tokens.iter().find(|token| token.id.is_hashed()).map_or(self.names.len() as u32, |token| token.name.0);
         self.names.drain(..start as usize);
         for token in self.tokens.iter_mut().filter(|token| token.id.is_hashed()) {
             token.name = (token.name.0 - start, token.name.1 - start);
@@ -102,7 +103,9 @@ impl Tokens<'_> {
     /// Reads `text[range]`. The text around the range is not looked at, but lets the loads be wide.
     pub fn read(&mut self, text: &str, range: Range<usize>, tokenizer: Tokenizer) {
         let mut start = range.start;
-        for end in memchr::memchr_iter(b'\n', &text.as_bytes()[range.clone()]).map(|at| range.start + at).chain([range.end]) {
+        for end in
+            memchr::memchr_iter(b'\n', &text.as_bytes()[range.clone()]).map(|at| range.start + at).chain([range.end])
+        {
             split_line(self.rules.isa, self, text, start..end, tokenizer);
             self.end_sentence();
             start = end + 1;

@@ -67,6 +67,11 @@ impl Batch {
         self.strings.get(record.label.clone()).unwrap_or_default()
     }
 
+    /// The sum of the records' hashes, which is the same however they are divided among batches.
+    pub fn digest(&self) -> u64 {
+        self.records.iter().fold(0, |sum, record| sum.wrapping_add(record.hash))
+    }
+
     /// Appends a record with the numbers of `like` and these strings.
     pub fn push(&mut self, like: &Record, text: &str, label: &str) {
         let mut store = |string: &str| {

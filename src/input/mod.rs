@@ -23,7 +23,7 @@ mod tests;
 mod window;
 
 pub use batch::{Batch, Content, Position, Record, Reject};
-pub use discover::{Listing, Source, discover, discover_new};
+pub use discover::{Source, discover, discover_new};
 pub use error::InputError;
 pub use options::{Label, ReadOptions, check_options};
 pub use reader::{Reader, detect_format};

@@ -6,7 +6,7 @@ use crate::search::{Goal, Method, SearchOptions};
 use crate::sketch::{FeatureCounts, Pool, Storage, max_hamming};
 
 /// The cosine at which pairs join clusters in a run with no threshold. Nearest neighbours alone connect everything.
-const CLUSTER_THRESHOLD: f64 = 0.9;
+pub const CLUSTER_THRESHOLD: f64 = 0.9;
 
 impl Settings {
     pub fn is_documents(&self) -> bool {

@@ -39,7 +39,8 @@ fn part<T: DeserializeOwned>(text: &str) -> Result<T, String> {
 impl JobFile {
     pub fn read(path: &Path) -> Result<Self, JobError> {
         let name = path.display();
-        let bytes = std::fs::read(path).map_err(|error| JobError(format!("cannot read the job file {name}: {error}")))?;
+        let bytes =
+            std::fs::read(path).map_err(|error| JobError(format!("cannot read the job file {name}: {error}")))?;
         // A byte-order mark chooses UTF-16 where there is one.
         let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);
         if malformed {
@@ -54,8 +55,14 @@ impl JobFile {
         let given: std::collections::BTreeMap<toml::Spanned<String>, serde::de::IgnoredAny> = part(text)?;
         if let Some(unknown) = given.keys().find(|key| !known.contains(key.get_ref())) {
             let (line, unknown) = (line_of(text, unknown.span().start), unknown.get_ref());
-            let near = known.iter().map(|key| (strsim::damerau_levenshtein(key, unknown), key)).min().filter(|near| near.0 <= 3);
-            let advice = near.map_or("the keys are the flags of `streamsig run --help`".into(), |near| format!("did you mean '{}'?", near.1));
+            let near = known
+                .iter()
+                .map(|key| (strsim::damerau_levenshtein(key, unknown), key))
+                .min()
+                .filter(|near| near.0 <= 3);
+            let advice = near.map_or("the keys are the flags of `streamsig run --help`".into(), |near| {
+                format!("did you mean '{}'?", near.1)
+            });
             return Err(format!("{line}: unknown key '{unknown}'; {advice}"));
         }
         Ok(Self { inputs: part::<Inputs>(text)?.inputs.unwrap_or_default(), settings: part(text)?, flags: part(text)? })

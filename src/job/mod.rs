@@ -10,6 +10,7 @@ mod validate;
 mod values;
 
 pub use choices::*;
+pub use derived::CLUSTER_THRESHOLD;
 pub use file::JobFile;
 pub use runtime::RunFlags;
 pub use settings::{SettingFlags, Settings};

@@ -62,7 +62,10 @@ impl Settings {
             ((0.001..1e12).contains(&self.forget_below), "--forget-below takes a count of at least 0.001"),
             ((0.0..1e19).contains(&self.min_count), "--min-count takes a count of at least 0"),
             (self.threshold.is_none_or(|t| (-1.0..=1.0).contains(&t)), "--threshold takes a cosine from -1 to 1"),
-            (self.recall > 0.0 && self.recall < 1.0, "--recall takes a share above 0 and below 1; --search scan is exact"),
+            (
+                self.recall > 0.0 && self.recall < 1.0,
+                "--recall takes a share above 0 and below 1; --search scan is exact",
+            ),
             (self.top <= u32::MAX as usize, "--top is too large; 0 sets no cap"),
             (within(self.permutations, 100_000), "--permutations takes a number from 1 to 100000"),
             (within(Some(self.beam), 1 << 20), "--beam takes a number from 1 to 1048576"),
@@ -87,7 +90,10 @@ impl Settings {
                 self.key == KeyKind::Word || !matches!(self.format, Format::Triples | Format::Ngrams),
                 "triples and n-grams bring their own keys; leave out --key",
             ),
-            (!triples || self.features == super::Features::Terms, "triples bring their own features; leave out --features"),
+            (
+                !triples || self.features == super::Features::Terms,
+                "triples bring their own features; leave out --features",
+            ),
             (!words || self.features.reach().is_some(), "words take --features bigram, window:N or positional:N"),
             (words || self.features.reach().is_none(), "documents and fields take --features terms or shingles:N"),
             (self.top > 0 || self.threshold.is_some(), "--top 0 sets no cap on neighbours, so it needs a --threshold"),
@@ -107,13 +113,19 @@ impl Settings {
             (exact || !self.keep_vectors, "lossy counters save the memory that --keep-vectors spends; choose one"),
             (exact || !self.keep_sums, "lossy counters have no sums for --keep-sums to keep"),
             (exact || matches!(self.projection, Projection::Sparse(_)), "lossy counters need --projection sparse:P"),
-            (steady || !self.keep_vectors, "kept vectors do not decay; leave out --decay, or --keep-vectors and --weights pmi"),
+            (
+                steady || !self.keep_vectors,
+                "kept vectors do not decay; leave out --decay, or --keep-vectors and --weights pmi",
+            ),
             (
                 self.needs_table() || !table_given,
                 "--weights-from, --reference and --reference-tokens need --weights rarity or --family fuzzy",
             ),
             (self.weights_from.is_none() || self.reference.is_none(), "give --weights-from or --reference, not both"),
-            (self.search != Search::None || !self.clusters || doc, "--clusters needs pairs, which --search none leaves out"),
+            (
+                self.search != Search::None || !self.clusters || doc,
+                "--clusters needs pairs, which --search none leaves out",
+            ),
             (
                 self.permutations.is_none() || matches!(self.search, Search::Auto | Search::Pleb),
                 "--permutations needs --search pleb",

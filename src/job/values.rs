@@ -232,7 +232,8 @@ impl FromStr for Interval {
 impl Display for Interval {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let millis = self.0.as_millis() as u64;
-        let (name, size) = UNITS.into_iter().find(|unit| millis >= unit.1 && millis.is_multiple_of(unit.1)).unwrap_or(UNITS[3]);
+        let (name, size) =
+            UNITS.into_iter().find(|unit| millis >= unit.1 && millis.is_multiple_of(unit.1)).unwrap_or(UNITS[3]);
         write!(f, "{}{name}", millis / size)
     }
 }

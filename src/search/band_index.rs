@@ -19,7 +19,14 @@ pub struct BandIndex {
 }
 
 /// The mask of band number `band`: `length` random components, of `width` bits each, out of the range `components`.
-pub fn band_mask(seed: Seed, band: usize, length: usize, components: std::ops::Range<usize>, width: usize, words: usize) -> Vec<u64> {
+pub fn band_mask(
+    seed: Seed,
+    band: usize,
+    length: usize,
+    components: std::ops::Range<usize>,
+    width: usize,
+    words: usize,
+) -> Vec<u64> {
     let mut mask = vec![0; words];
     for component in Sequence::new(seed, "band", band as u64).choose(length, components.len()) {
         let bit = (components.start + component) * width;
@@ -55,7 +62,11 @@ impl BandIndex {
     ///
     /// For each bucket that gains some and then has two or more, calls `visit` with all its members in rising order
     /// and the number of those that were there before.
-    pub fn insert<'a>(&mut self, new: impl Iterator<Item = (u32, &'a [u64])> + Clone, mut visit: impl FnMut(&[u32], usize)) {
+    pub fn insert<'a>(
+        &mut self,
+        new: impl Iterator<Item = (u32, &'a [u64])> + Clone,
+        mut visit: impl FnMut(&[u32], usize),
+    ) {
         let (mut scratch, mut members) = (Vec::new(), Vec::new());
         for Band { mask, runs } in &mut self.bands {
             let mut run: Vec<u64> = new.clone().map(|(member, code)| bucket(code, mask) | u64::from(member)).collect();
@@ -65,7 +76,9 @@ impl BandIndex {
                 members.clear();
                 for cursor in &mut cursors {
                     *cursor = &cursor[gallop(cursor, gained[0] & !0xffff_ffff)..];
-                    members.extend(cursor.iter().take_while(|&&entry| entry >> 32 == gained[0] >> 32).map(|&entry| entry as u32));
+                    members.extend(
+                        cursor.iter().take_while(|&&entry| entry >> 32 == gained[0] >> 32).map(|&entry| entry as u32),
+                    );
                 }
                 let old = members.len();
                 if old + gained.len() > 1 {

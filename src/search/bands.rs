@@ -24,10 +24,14 @@ fn agreement(differing: usize, of: usize, length: usize) -> f64 {
 pub fn bands_for(weights: &[f64], length: usize, recall: f64, most: usize) -> Option<usize> {
     let total: f64 = weights.iter().sum();
     let weighted = weights.iter().enumerate().filter(|entry| *entry.1 > 1e-9 * total);
-    let misses: Vec<(f64, f64)> = weighted.map(|(d, &weight)| (1.0 - agreement(d, weights.len() - 1, length), weight)).collect();
-    std::iter::successors(Some(1usize), |bands| Some(bands + bands.div_ceil(4))).take_while(|&bands| bands <= most).find(|&bands| {
-        misses.iter().map(|(miss, weight)| weight * libm::pow(*miss, bands as f64)).sum::<f64>() <= (1.0 - recall) * total
-    })
+    let misses: Vec<(f64, f64)> =
+        weighted.map(|(d, &weight)| (1.0 - agreement(d, weights.len() - 1, length), weight)).collect();
+    std::iter::successors(Some(1usize), |bands| Some(bands + bands.div_ceil(4)))
+        .take_while(|&bands| bands <= most)
+        .find(|&bands| {
+            misses.iter().map(|(miss, weight)| weight * libm::pow(*miss, bands as f64)).sum::<f64>()
+                <= (1.0 - recall) * total
+        })
 }
 
 impl Banding {
@@ -43,14 +47,17 @@ impl Banding {
             wanted[options.goal.max_hamming as usize] += 50.0;
         }
         for (i, &a) in sample.keys.iter().enumerate() {
-            sample.keys[..i].iter().for_each(|&b| typical[hamming(set.get(a as usize), set.get(b as usize)) as usize] += 1.0);
+            sample.keys[..i]
+                .iter()
+                .for_each(|&b| typical[hamming(set.get(a as usize), set.get(b as usize)) as usize] += 1.0);
         }
         let per_pair = set.len() as f64 / typical.iter().sum::<f64>().max(1.0);
         let cost = |banding: &Self| {
             let met = typical.iter().enumerate().map(|(d, pairs)| pairs * agreement(d, bits, banding.length));
             (banding.bands as f64 * (ENTRY_COST + met.sum::<f64>() * per_pair)) as u64
         };
-        let lengths: Vec<usize> = options.band_length.map_or_else(|| (1..=(bits / 4).min(16)).map(|half| 2 * half).collect(), |l| vec![l]);
+        let lengths: Vec<usize> =
+            options.band_length.map_or_else(|| (1..=(bits / 4).min(16)).map(|half| 2 * half).collect(), |l| vec![l]);
         let enough = lengths.iter().filter_map(|&length| {
             let bands = bands_for(&wanted, length, options.aim(), options.bands.unwrap_or(MOST_BANDS))?;
             Some(Self { length, bands: options.bands.unwrap_or(bands) })
@@ -86,7 +93,12 @@ multiversion! {
 impl Bands {
     pub fn new(banding: Banding, bits: Bits, options: &SearchOptions, team: &impl Team) -> Self {
         let mask = |band| band_mask(options.seed, band, banding.length, 0..bits.get(), 1, bits.words());
-        Self { banding, index: BandIndex::new(team.share(0..banding.bands).map(mask)), ranks: Vec::new(), crowded: false }
+        Self {
+            banding,
+            index: BandIndex::new(team.share(0..banding.bands).map(mask)),
+            ranks: Vec::new(),
+            crowded: false,
+        }
     }
 
     /// Whether the tables can take a step rather than be built again. The head of a crowded bucket can change for

@@ -16,3 +16,20 @@ pub fn components(len: usize, pairs: impl IntoIterator<Item = (u32, u32)>) -> Ve
     }
     (0..len as u32).map(|node| root(&mut parents, node)).collect()
 }
+
+/// Turns labelled ranks into the rank of each cluster's name with the rank of each member, sorted. Lone keys are
+/// left out.
+///
+/// The name is the member that arrived first where there are `arrivals`, and otherwise the one that sorts first. So
+/// it does not depend on the labels, and stays as the cluster grows.
+pub fn name_clusters(mut labelled: Vec<(u32, u32)>, arrivals: &[crate::sketch::Arrival]) -> Vec<(u32, u32)> {
+    labelled.sort_unstable();
+    let mut members = Vec::new();
+    for cluster in labelled.chunk_by(|a, b| a.0 == b.0).filter(|cluster| cluster.len() > 1) {
+        let ranks = cluster.iter().map(|member| member.1);
+        let name = ranks.clone().min_by_key(|&rank| (arrivals.get(rank as usize), rank)).unwrap_or_default();
+        members.extend(ranks.map(|rank| (name, rank)));
+    }
+    members.sort_unstable();
+    members
+}

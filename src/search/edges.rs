@@ -21,7 +21,13 @@ pub struct Edges {
 
 impl Edges {
     /// Calls `emit` with 1 for each edge that is new since the last call, and with -1 for each that has gone.
-    pub fn update(&mut self, finder: &mut Finder, snapshot: &Snapshot, team: &mut impl Team, mut emit: impl FnMut(Edge, i32)) {
+    pub fn update(
+        &mut self,
+        finder: &mut Finder,
+        snapshot: &Snapshot,
+        team: &mut impl Team,
+        mut emit: impl FnMut(Edge, i32),
+    ) {
         let (size, index, goal) = (team.size(), team.index(), finder.goal());
         let mut parts: Vec<(Vec<Neighbour>, Vec<usize>)> = vec![(Vec::new(), vec![0]); size];
         let ranks = snapshot.ranks();
@@ -40,7 +46,8 @@ impl Edges {
             if size > 1 {
                 goal.select(&mut list);
             }
-            list.iter_mut().for_each(|near| *near = Neighbour::new(near.distance(), snapshot.ids[near.rank() as usize]));
+            list.iter_mut()
+                .for_each(|near| *near = Neighbour::new(near.distance(), snapshot.ids[near.rank() as usize]));
             list.sort_unstable();
             let start = place.checked_sub(1).and_then(|before| self.ends.get(before)).map_or(0, |&end| end);
             let old = self.ends.get(place).map_or(&[][..], |&end| &self.lists[start..end]);

@@ -17,7 +17,7 @@ mod sample;
 mod scan;
 mod team;
 
-pub use components::components;
+pub use components::{components, name_clusters};
 pub use edges::{Edge, Edges};
 pub use finder::{Finder, Method, SearchOptions, SearchReport};
 pub use neighbours::{Goal, Neighbour};

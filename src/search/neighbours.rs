@@ -87,7 +87,11 @@ impl Neighbours {
             }
             return list.push(neighbour);
         };
-        let at = if list.len() <= 32 { list.iter().filter(|&&n| n < neighbour).count() } else { list.partition_point(|&n| n < neighbour) };
+        let at = if list.len() <= 32 {
+            list.iter().filter(|&&n| n < neighbour).count()
+        } else {
+            list.partition_point(|&n| n < neighbour)
+        };
         if list.get(at) == Some(&neighbour) {
             return;
         }
@@ -126,7 +130,8 @@ impl Neighbours {
     pub fn advance(&mut self, step: &Step, len: usize) -> Vec<u32> {
         let mut stale = vec![false; len];
         step.touched.iter().for_each(|&rank| stale[rank as usize] = true);
-        let kept: Vec<u32> = step.moved.iter().map(|&rank| if rank == GONE || stale[rank as usize] { GONE } else { rank }).collect();
+        let kept: Vec<u32> =
+            step.moved.iter().map(|&rank| if rank == GONE || stale[rank as usize] { GONE } else { rank }).collect();
         let mut next = Self { capacity: self.capacity, ..Self::new(self.goal, 0, len) };
         for ((mut list, limit), &rank) in std::mem::take(&mut self.lists).into_iter().zip(&self.limits).zip(&kept) {
             if rank == GONE {

@@ -68,7 +68,8 @@ impl Planes {
             *distances = [0; BLOCK];
             for ([low, high], &word) in block.as_chunks().0.iter().zip(query) {
                 for (lane, distance) in distances.iter_mut().enumerate() {
-                    *distance += (low.0[lane] ^ word as u32).count_ones() + (high.0[lane] ^ (word >> 32) as u32).count_ones();
+                    *distance +=
+                        (low.0[lane] ^ word as u32).count_ones() + (high.0[lane] ^ (word >> 32) as u32).count_ones();
                 }
             }
             (0..BLOCK).fold(0, |near, lane| near | u64::from(distances[lane] <= bound) << lane)
@@ -107,7 +108,13 @@ mod x86 {
     use super::{Planes, Range};
 
     #[target_feature(enable = "avx2,popcnt,bmi1,bmi2,avx512f,avx512bw,avx512vl,avx512vpopcntdq")]
-    pub fn scan_avx512(planes: &Planes, query: &[u64], range: Range<usize>, bound: u32, hit: impl FnMut(usize, u32) -> u32) {
+    pub fn scan_avx512(
+        planes: &Planes,
+        query: &[u64],
+        range: Range<usize>,
+        bound: u32,
+        hit: impl FnMut(usize, u32) -> u32,
+    ) {
         let halves: &[u32] = bytemuck::cast_slice(query);
         planes.scan_with(range, bound, hit, |block, bound, distances| {
             let mut sums = [_mm512_setzero_si512(); 4];
@@ -131,7 +138,13 @@ mod x86 {
 
     /// Counts bits by a table of nibbles, into bytes that are widened before they can overflow.
     #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
-    pub fn scan_avx2(planes: &Planes, query: &[u64], range: Range<usize>, bound: u32, hit: impl FnMut(usize, u32) -> u32) {
+    pub fn scan_avx2(
+        planes: &Planes,
+        query: &[u64],
+        range: Range<usize>,
+        bound: u32,
+        hit: impl FnMut(usize, u32) -> u32,
+    ) {
         let halves: &[u32] = bytemuck::cast_slice(query);
         let table: __m256i = cast::<[u8; 32], _>(std::array::from_fn(|i| (i % 16).count_ones() as u8));
         let (nibble, zero) = (_mm256_set1_epi8(0x0f), _mm256_setzero_si256());
@@ -144,12 +157,14 @@ mod x86 {
                     for (bytes, lanes) in bytes.iter_mut().zip(cast_ref::<_, [[u32; 8]; 8]>(&plane.0)) {
                         let differing = _mm256_xor_si256(cast(*lanes), half);
                         let low = _mm256_shuffle_epi8(table, _mm256_and_si256(differing, nibble));
-                        let high = _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16::<4>(differing), nibble));
+                        let high =
+                            _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16::<4>(differing), nibble));
                         *bytes = _mm256_add_epi8(*bytes, _mm256_add_epi8(low, high));
                     }
                 }
                 for (sum, bytes) in sums.iter_mut().zip(bytes) {
-                    let wide = _mm256_madd_epi16(_mm256_maddubs_epi16(bytes, _mm256_set1_epi8(1)), _mm256_set1_epi16(1));
+                    let wide =
+                        _mm256_madd_epi16(_mm256_maddubs_epi16(bytes, _mm256_set1_epi8(1)), _mm256_set1_epi16(1));
                     *sum = _mm256_add_epi32(*sum, wide);
                 }
             }
@@ -180,13 +195,16 @@ mod tests {
             for isa in Isa::available() {
                 let mut planes = Planes { isa, ..Planes::new(bits) };
                 planes.fill(&set, 0..302);
-                for (range, bound) in [(0..302, bits.get()), (5..200, bits.get() / 2), (70..71, bits.get()), (0..999, 0)] {
+                for (range, bound) in
+                    [(0..302, bits.get()), (5..200, bits.get() / 2), (70..71, bits.get()), (0..999, 0)]
+                {
                     let (mut hits, bound) = (Vec::new(), bound as u32);
                     planes.scan(set.get(0), range.clone(), bound, |index, distance| {
                         hits.push((index, distance));
                         bound
                     });
-                    let plain = range.take(302).map(|i| (i, hamming(set.get(0), set.get(i)))).filter(|hit| hit.1 <= bound);
+                    let plain =
+                        range.take(302).map(|i| (i, hamming(set.get(0), set.get(i)))).filter(|hit| hit.1 <= bound);
                     assert_eq!(hits, plain.collect::<Vec<_>>(), "{isa:?} {bits:?}");
                 }
             }

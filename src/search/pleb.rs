@@ -30,7 +30,9 @@ impl Prefix {
 
     #[inline]
     fn of(&self, signature: &[u64]) -> u64 {
-        self.0.iter().fold(0, |bits, (byte, table)| bits | table[usize::from((signature[byte / 8] >> (byte % 8 * 8)) as u8)])
+        self.0
+            .iter()
+            .fold(0, |bits, (byte, table)| bits | table[usize::from((signature[byte / 8] >> (byte % 8 * 8)) as u8)])
     }
 }
 
@@ -48,7 +50,13 @@ fn sorted(set: &Signatures, options: &SearchOptions, permutation: usize, scratch
 }
 
 /// Adds permutations, in rounds, until the sample reaches the recall. Returns their number.
-pub fn search(lists: &mut Neighbours, set: &Signatures, options: &SearchOptions, sample: &Sample, team: &mut impl Team) -> usize {
+pub fn search(
+    lists: &mut Neighbours,
+    set: &Signatures,
+    options: &SearchOptions,
+    sample: &Sample,
+    team: &mut impl Team,
+) -> usize {
     let fixed = options.permutations.or((sample.pairs() < 50).then_some(BLIND_PERMUTATIONS));
     let (mut planes, mut scratch, mut done) = (Planes::new(set.bits()), Vec::new(), 0usize);
     let (mut ordered, reach) = (Signatures::new(set.bits()), options.beam.div_ceil(2));
@@ -62,13 +70,18 @@ pub fn search(lists: &mut Neighbours, set: &Signatures, options: &SearchOptions,
             let bounds: Vec<u32> = order.iter().map(|&rank| lists.bound(rank)).collect();
             planes.fill(&ordered, 0..order.len() as u32);
             for (at, &key) in order.iter().enumerate() {
-                planes.scan(ordered.get(at), at.saturating_sub(reach)..at + reach + 1, bounds[at], |index, distance| {
-                    if index == at {
-                        return bounds[at];
-                    }
-                    lists.offer(key, distance, order[index]);
-                    lists.bound(key)
-                });
+                planes.scan(
+                    ordered.get(at),
+                    at.saturating_sub(reach)..at + reach + 1,
+                    bounds[at],
+                    |index, distance| {
+                        if index == at {
+                            return bounds[at];
+                        }
+                        lists.offer(key, distance, order[index]);
+                        lists.bound(key)
+                    },
+                );
             }
         }
         done = until;

@@ -27,7 +27,8 @@ pub struct Sample {
 impl Sample {
     pub fn draw(snapshot: &Snapshot, goal: Goal, team: &mut impl Team) -> Self {
         let keys = least_hashes(snapshot.keys.iter().map(|key| KeyId::of(key).hash64()).zip(0..), QUERIES);
-        let (mine, all): (Vec<u32>, Vec<u32>) = (team.share(keys.clone()).collect(), (0..snapshot.len() as u32).collect());
+        let (mine, all): (Vec<u32>, Vec<u32>) =
+            (team.share(keys.clone()).collect(), (0..snapshot.len() as u32).collect());
         let mut lists = Neighbours::new(goal, 0, snapshot.len());
         scan::offer(&mut lists, &snapshot.signatures, &mine, &all);
         let mut sample = Self { goal, keys, truth: Vec::new() };
@@ -54,7 +55,10 @@ impl Sample {
     pub fn recall(&self, lists: &mut Neighbours, team: &mut impl Team) -> Option<f64> {
         let found = self.collect(lists, team);
         let hits = found.iter().zip(&self.truth).map(|(found, truth)| {
-            found.iter().filter(|neighbour| Some(neighbour.distance()) <= truth.last().map(|last| last.distance())).count()
+            found
+                .iter()
+                .filter(|neighbour| Some(neighbour.distance()) <= truth.last().map(|last| last.distance()))
+                .count()
         });
         (self.pairs() > 0).then(|| hits.sum::<usize>() as f64 / self.pairs() as f64)
     }

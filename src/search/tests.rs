@@ -50,7 +50,8 @@ fn brute_force(snapshot: &Snapshot, goal: Goal) -> Found {
     let mut found = Found::new();
     for a in 0..snapshot.len() {
         let distance = |b| hamming(snapshot.signatures.get(a), snapshot.signatures.get(b));
-        let mut all: Vec<_> = (0..snapshot.len()).filter(|&b| b != a).map(|b| (distance(b), snapshot.keys.get(b))).collect();
+        let mut all: Vec<_> =
+            (0..snapshot.len()).filter(|&b| b != a).map(|b| (distance(b), snapshot.keys.get(b))).collect();
         all.sort();
         let near = all.into_iter().filter(|near| near.0 <= goal.max_hamming).take(goal.top.unwrap_or(usize::MAX));
         found.extend(near.map(|(distance, b)| (snapshot.keys.get(a).to_vec(), b.to_vec(), distance)));
@@ -76,7 +77,10 @@ fn following_changes_equals_searching_afresh() {
                     assert!(found == brute_force(&snapshot, goal), "{goal:?} {count}");
                 } else if snapshot.len() > 100 {
                     let truth = brute_force(&snapshot, goal);
-                    assert!(found.intersection(&truth).count() * 10 >= truth.len() * 9, "{method:?} {goal:?} {report:?}");
+                    assert!(
+                        found.intersection(&truth).count() * 10 >= truth.len() * 9,
+                        "{method:?} {goal:?} {report:?}"
+                    );
                     assert!(report.recall.unwrap() >= 0.93, "{report:?}");
                 }
             }
@@ -87,10 +91,13 @@ fn following_changes_equals_searching_afresh() {
 #[test]
 fn a_crowd_of_equal_signatures_is_capped_and_still_exact() {
     let options = SearchOptions::new(Some(Method::Bands), Goal { top: Some(2), max_hamming: 128 });
-    let (snapshot, step) = Snapshot::new(Bits::new(128).unwrap()).apply(clumped(&mut Sequence::from_state(0), 6000, 6000, 1));
+    let (snapshot, step) =
+        Snapshot::new(Bits::new(128).unwrap()).apply(clumped(&mut Sequence::from_state(0), 6000, 6000, 1));
     let (found, report) = Following::new(&options).update(&snapshot, &step);
     assert!(report.crowded);
-    assert!(found == Following::new(&SearchOptions { method: Some(Method::Scan), ..options }).update(&snapshot, &step).0);
+    assert!(
+        found == Following::new(&SearchOptions { method: Some(Method::Scan), ..options }).update(&snapshot, &step).0
+    );
 }
 
 #[test]

@@ -70,7 +70,7 @@ pub struct Combiner<T> {
     rows: Slab<T>,
     max_rows: usize,
     until_sweep: u32,
-    pub outbox: Outbox,
+    outbox: Outbox,
 }
 
 impl<T: Lane> Combiner<T> {
@@ -88,9 +88,12 @@ impl<T: Lane> Combiner<T> {
         }
     }
 
-    /// Moves every partial sum to the outbox.
-    pub fn flush(&mut self) {
-        (0..SLOTS).for_each(|at| self.send(at));
+    /// What is ready for the owners. With `flush`, that is every partial sum too.
+    pub fn outbox(&mut self, flush: bool) -> &mut Outbox {
+        if flush {
+            (0..SLOTS).for_each(|at| self.send(at));
+        }
+        &mut self.outbox
     }
 
     fn send(&mut self, at: usize) {

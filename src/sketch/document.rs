@@ -1,11 +1,11 @@
 //! The key under which a document is stored until it has a name of its own.
 
-use super::Terms;
+use super::{Epoch, Terms};
 
 /// A document's place in the stream. Earlier documents sort first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Arrival {
-    pub epoch: u32,
+    pub epoch: Epoch,
     /// The number of its input in the run.
     pub input: u32,
     /// The number of its record in that input.
@@ -19,8 +19,13 @@ impl Arrival {
 
     /// Bytes that sort as arrivals do.
     pub fn to_bytes(self) -> Vec<u8> {
-        [&self.epoch.to_be_bytes()[..], &self.input.to_be_bytes(), &self.record.to_be_bytes(), &self.passage.to_be_bytes()]
-            .concat()
+        [
+            &self.epoch.0.to_be_bytes()[..],
+            &self.input.to_be_bytes(),
+            &self.record.to_be_bytes(),
+            &self.passage.to_be_bytes(),
+        ]
+        .concat()
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
@@ -28,7 +33,7 @@ impl Arrival {
         let (input, rest) = rest.split_first_chunk()?;
         let (record, rest) = rest.split_first_chunk()?;
         Some(Self {
-            epoch: u32::from_be_bytes(*epoch),
+            epoch: Epoch(u32::from_be_bytes(*epoch)),
             input: u32::from_be_bytes(*input),
             record: u64::from_be_bytes(*record),
             passage: u32::from_be_bytes(*rest.first_chunk()?),

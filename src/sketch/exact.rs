@@ -39,9 +39,18 @@ pub enum Cell {
 macro_rules! with_row {
     ($self:ident.$get:ident($cell:expr), $row:ident => $body:expr, _ => $other:expr) => {
         match $cell {
-            Cell::Short { at, .. } => { let $row = $self.shorts.$get(at); $body }
-            Cell::Int { at, .. } => { let $row = $self.ints.$get(at); $body }
-            Cell::Long { at } => { let $row = $self.longs.$get(at); $body }
+            Cell::Short { at, .. } => {
+                let $row = $self.shorts.$get(at);
+                $body
+            }
+            Cell::Int { at, .. } => {
+                let $row = $self.ints.$get(at);
+                $body
+            }
+            Cell::Long { at } => {
+                let $row = $self.longs.$get(at);
+                $body
+            }
             _ => $other,
         }
     };

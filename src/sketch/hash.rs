@@ -183,11 +183,6 @@ impl Feature {
     pub fn prefix_class(self) -> usize {
         ((self.0 >> 16) as usize & 0x1f).min(Self::PREFIX_CLASSES - 1)
     }
-
-    #[inline(always)]
-    pub fn word(self) -> u64 {
-        self.0
-    }
 }
 
 #[cfg(test)]

@@ -13,7 +13,10 @@ pub enum Sums {
     /// The features themselves, not yet projected or shifted.
     Terms(Terms),
     Row(Vec<i64>),
-    Lossy { stream_length: u64, row: Vec<u8> },
+    Lossy {
+        stream_length: u64,
+        row: Vec<u8>,
+    },
 }
 
 /// All that is known of a key. Its numbers are in the run's fixed point.
@@ -71,6 +74,10 @@ impl Model {
         Self { pool, shift, weighting, centre }
     }
 
+    pub fn reweighed(&self, weighting: Weighting) -> Self {
+        Self::new(self.pool.clone(), self.shift, weighting)
+    }
+
     pub fn pool(&self) -> &Arc<Pool> {
         &self.pool
     }
@@ -98,7 +105,9 @@ impl Model {
             let mut row = vec![0i128; lanes];
             for (feature, weight) in unpack(&terms.0) {
                 let values = self.pool.runs(feature).flatten();
-                row.iter_mut().zip(values).for_each(|(sum, v)| *sum += (i128::from(v) * i128::from(weight)) << self.shift);
+                row.iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, v)| *sum += (i128::from(v) * i128::from(weight)) << self.shift);
             }
             row.into_iter().map(|sum| i64::try_from(sum).map_err(|_| Overflow)).collect::<Result<_, _>>()?
         };

@@ -221,7 +221,10 @@ mod tests {
                     let feature = Feature::from_hash(random.word());
                     let weight = if largest == 1 { 1 } else { random.below(2 * largest) as i64 - largest as i64 };
                     terms.push(feature, weight);
-                    plain.iter_mut().zip(pool.runs(feature).flatten()).for_each(|(s, v)| *s += 8 * weight * i64::from(v));
+                    plain
+                        .iter_mut()
+                        .zip(pool.runs(feature).flatten())
+                        .for_each(|(s, v)| *s += 8 * weight * i64::from(v));
                 }
                 let mut row = vec![0i64; pool.lanes()];
                 pool.add(&mut row, &terms.0, 3);

@@ -6,6 +6,27 @@ use serde::{Deserialize, Serialize};
 
 use super::{Bits, Signatures};
 
+/// The number of an epoch, from 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Epoch(pub u32);
+
+impl Epoch {
+    pub fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+
+    pub fn previous(self) -> Option<Self> {
+        self.0.checked_sub(1).map(Self)
+    }
+}
+
+impl std::fmt::Display for Epoch {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
 /// Byte strings, end to end.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Strings {
@@ -31,10 +52,6 @@ impl Strings {
     #[inline]
     pub fn get(&self, index: usize) -> &[u8] {
         &self.bytes[self.span(index)]
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        &self.bytes
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
@@ -175,7 +192,8 @@ impl Snapshot {
 
     /// The next snapshot, by one merge.
     pub fn apply(&self, changes: Changes) -> (Self, Step) {
-        let mut next = Self { spare_ids: self.spare_ids.clone(), next_id: self.next_id, ..Self::new(self.signatures.bits()) };
+        let mut next =
+            Self { spare_ids: self.spare_ids.clone(), next_id: self.next_id, ..Self::new(self.signatures.bits()) };
         let most = self.len() + changes.counts.len();
         next.signatures.reserve(most);
         next.counts.reserve(most);

@@ -6,8 +6,8 @@ use super::exact::{Cell, ExactRows};
 use super::lossy::LossyRows;
 use super::updates::{Payload, Update};
 use super::{
-    Changes, FeatureCounts, Key, KeyId, KeyState, Lossy, Model, Overflow, Sequence, Signature, Strings, Sums, Term, Terms,
-    Updates, Weighting, kernel, mix,
+    Changes, FeatureCounts, Key, KeyId, KeyState, Lossy, Model, Overflow, Sequence, Signature, Strings, Sums, Term,
+    Terms, Updates, Weighting, kernel, mix,
 };
 
 /// How sums are kept.
@@ -107,7 +107,7 @@ impl KeyTable {
 
     /// Signs by another weighting from now on, which changes every key.
     pub fn reweigh(&mut self, weighting: Weighting) {
-        self.model = Model::new(self.model.pool().clone(), self.model.shift(), weighting);
+        self.model = self.model.reweighed(weighting);
         self.slots.iter_mut().for_each(|slot| slot.changed = true);
     }
 
@@ -152,7 +152,15 @@ impl KeyTable {
         } else {
             Cell::Empty
         };
-        self.slots.push(Slot { id: key.id, count: 0, features: 0, cell, changed: true, listed: false, positioned: false });
+        self.slots.push(Slot {
+            id: key.id,
+            count: 0,
+            features: 0,
+            cell,
+            changed: true,
+            listed: false,
+            positioned: false,
+        });
         self.index[at] = key.hash << 32 | self.slots.len() as u64;
         if self.slots.len() * 5 > self.index.len() * 3 {
             self.rebuild_index();
@@ -202,7 +210,9 @@ impl KeyTable {
                 self.add_totals(*at, amount.position.into(), count, features)?;
                 match update.payload {
                     Payload::Terms(terms) => self.add_terms(*at, terms)?,
-                    Payload::Partial(sums) => self.exact.add_sums(&mut self.slots[*at].cell, sums, self.model.shift())?,
+                    Payload::Partial(sums) => {
+                        self.exact.add_sums(&mut self.slots[*at].cell, sums, self.model.shift())?
+                    }
                 }
             }
         }
@@ -232,7 +242,8 @@ impl KeyTable {
         if let Some(lossy) = &mut self.lossy {
             // The coins follow from the key's history alone, so they fall the same after a resume.
             let mut coins = Sequence::from_state(slot.id.hash64() ^ mix(slot.features as u64));
-            return super::terms::unpack(terms).try_for_each(|(feature, weight)| lossy.add(at, feature, weight, &mut coins));
+            return super::terms::unpack(terms)
+                .try_for_each(|(feature, weight)| lossy.add(at, feature, weight, &mut coins));
         }
         let (vector, consolidated) = &mut self.vectors[at as usize];
         let is_first = vector.0.is_empty();
@@ -252,7 +263,9 @@ impl KeyTable {
         match (&state.sums, &mut self.lossy, &mut self.slots[at].cell) {
             (Sums::Terms(terms), ..) => self.add_terms(at, &terms.0)?,
             (Sums::Row(sums), _, cell) => self.exact.add_sums(cell, sums, 0)?,
-            (Sums::Lossy { stream_length, row }, Some(lossy), Cell::Other { at }) => lossy.restore(*at, *stream_length, row),
+            (Sums::Lossy { stream_length, row }, Some(lossy), Cell::Other { at }) => {
+                lossy.restore(*at, *stream_length, row)
+            }
             (Sums::Lossy { .. }, ..) => {}
         }
         Ok(())
@@ -339,12 +352,18 @@ impl KeyTable {
     pub fn feature_counts(&mut self) -> Result<FeatureCounts, Overflow> {
         self.consolidate()?;
         let mut totals = FeatureCounts::default();
-        self.vectors.iter().flat_map(|vector| vector.0.iter()).for_each(|(feature, count)| totals.add(feature, count));
+        self.vectors
+            .iter()
+            .flat_map(|vector| vector.0.iter())
+            .for_each(|(feature, count)| totals.count(feature, count));
         Ok(totals)
     }
 
     /// Visits every key in the order of their bytes.
-    pub fn for_each<E: From<Overflow>>(&mut self, mut visit: impl FnMut(&[u8], &KeyState) -> Result<(), E>) -> Result<(), E> {
+    pub fn for_each<E: From<Overflow>>(
+        &mut self,
+        mut visit: impl FnMut(&[u8], &KeyState) -> Result<(), E>,
+    ) -> Result<(), E> {
         self.consolidate()?;
         let mut names = Strings::default();
         self.slots.iter().for_each(|slot| self.push_name(slot.id, &mut names));
@@ -380,7 +399,9 @@ impl KeyTable {
         changes.removed = std::mem::take(&mut self.forgotten);
         let mut due = Vec::new();
         for at in 0..self.slots.len() {
-            if std::mem::take(&mut self.slots[at].changed) && (self.slots[at].listed || self.count(&self.slots[at]) >= min_count) {
+            if std::mem::take(&mut self.slots[at].changed)
+                && (self.slots[at].listed || self.count(&self.slots[at]) >= min_count)
+            {
                 due.push(at);
             }
         }

@@ -54,6 +54,12 @@ impl Updates {
         self.words.is_empty()
     }
 
+    /// Takes the updates, and leaves room for about as many.
+    pub fn take(&mut self) -> Self {
+        let words = Vec::with_capacity((self.words.len() + self.words.len() / 4).min(1 << 20));
+        std::mem::replace(self, Self { words, ..Self::default() })
+    }
+
     pub fn bytes(&self) -> usize {
         8 * self.words.len() + 4 * self.partials.len() + self.names.len()
     }

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Feature, Terms};
+use super::{Amount, Feature, Key, Term, Terms, UpdateSink};
 
 /// Added to a feature's share, so that no weight grows without bound.
 const SMOOTHING: f64 = 1e-5;
@@ -40,14 +40,14 @@ impl From<FeatureCounts> for Sorted {
 
 impl FeatureCounts {
     #[inline]
-    pub fn add(&mut self, feature: Feature, count: i64) {
+    pub fn count(&mut self, feature: Feature, count: i64) {
         let entry = self.counts.entry(feature).or_default();
         *entry = entry.saturating_add(count);
         self.total = self.total.saturating_add(count);
     }
 
     pub fn merge(&mut self, other: &Self) {
-        other.counts.iter().for_each(|(&feature, &count)| self.add(feature, count));
+        other.counts.iter().for_each(|(&feature, &count)| self.count(feature, count));
     }
 
     pub fn total(&self) -> i64 {
@@ -92,6 +92,14 @@ impl FeatureCounts {
             }
         }
         weighted
+    }
+}
+
+/// Counts the features of updates, and keeps nothing else of them.
+impl UpdateSink for FeatureCounts {
+    #[inline]
+    fn add(&mut self, _: Key<'_>, _: Amount, terms: &[Term]) {
+        super::terms::unpack(terms).for_each(|(feature, weight)| self.count(feature, weight.saturating_abs()));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::sketch::{Arrival, Bits, Changes, DocumentKey, KeyId, Signatures, Snapshot, Step, Strings};
+use crate::sketch::{Arrival, Bits, Changes, DocumentKey, Epoch, KeyId, Signatures, Snapshot, Step, Strings};
 
 /// The documents in the order of their arrival, which numbers them.
 #[derive(Default)]
@@ -33,7 +33,7 @@ impl Corpus {
     }
 
     /// How many documents of an epoch repeated an earlier id, and so are called `id#2`, `id#3` and so on.
-    pub fn renamed_in(&self, epoch: u32) -> u64 {
+    pub fn renamed_in(&self, epoch: Epoch) -> u64 {
         self.renamed.iter().rev().take_while(|arrival| arrival.epoch >= epoch).count() as u64
     }
 
@@ -73,7 +73,10 @@ impl Corpus {
         // Every key is new, so the touched ranks are those of the names in order.
         let known = self.ids.len();
         self.ids.resize(self.arrivals.len(), 0);
-        order.iter().zip(&step.touched).for_each(|(&at, &rank)| self.ids[known + at as usize] = next.ids[rank as usize]);
+        order
+            .iter()
+            .zip(&step.touched)
+            .for_each(|(&at, &rank)| self.ids[known + at as usize] = next.ids[rank as usize]);
         (next, step)
     }
 

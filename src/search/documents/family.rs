@@ -33,7 +33,10 @@ pub fn prefix_deviations(vector: &Terms, expected: &[f64; CLASSES]) -> [f64; CLA
 pub(super) fn binomial(trials: usize, chance: f64) -> Vec<f64> {
     let (n, chance) = (trials as f64, chance.clamp(1e-12, 1.0 - 1e-12));
     let ways = |k: f64| libm::lgamma(n + 1.0) - libm::lgamma(k + 1.0) - libm::lgamma(n - k + 1.0);
-    (0..=trials).map(|k| k as f64).map(|k| libm::exp(ways(k) + k * libm::log(chance) + (n - k) * libm::log1p(-chance))).collect()
+    (0..=trials)
+        .map(|k| k as f64)
+        .map(|k| libm::exp(ways(k) + k * libm::log(chance) + (n - k) * libm::log1p(-chance)))
+        .collect()
 }
 
 impl HashFamily {
@@ -44,7 +47,11 @@ impl HashFamily {
             Self::Sign => Vec::new(),
             Self::Pstable { width } => {
                 let scale = model.scale(1) * libm::sqrt(vector.norm_squared()) * width;
-                model.project(vector)?.iter().map(|&sum| libm::floor(sum as f64 / scale + random.unit()) as i64 as u8).collect()
+                model
+                    .project(vector)?
+                    .iter()
+                    .map(|&sum| libm::floor(sum as f64 / scale + random.unit()) as i64 as u8)
+                    .collect()
             }
             Self::Fuzzy { expected } => {
                 let deviations = prefix_deviations(vector, expected);
@@ -69,7 +76,8 @@ impl HashFamily {
             Self::Sign => angle,
             Self::Pstable { width } => {
                 let ratio = width / libm::sqrt(2.0 - 2.0 * cosine).max(1e-9);
-                2.0 * normal_cdf(-ratio) + 2.0 / (libm::sqrt(2.0 * PI) * ratio) * (1.0 - libm::exp(-ratio * ratio / 2.0))
+                2.0 * normal_cdf(-ratio)
+                    + 2.0 / (libm::sqrt(2.0 * PI) * ratio) * (1.0 - libm::exp(-ratio * ratio / 2.0))
             }
             Self::Fuzzy { .. } => 0.75 * angle,
         }

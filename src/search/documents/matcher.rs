@@ -9,7 +9,7 @@ use crate::search::bands::Banding;
 use crate::search::planes::Planes;
 use crate::search::sample::least_hashes;
 use crate::search::{Method, SearchReport, Team};
-use crate::sketch::{Bits, Isa, KeyId, Seed, Signatures, Terms, hamming, multiversion, true_cosine};
+use crate::sketch::{Bits, Epoch, Isa, KeyId, Seed, Signatures, Terms, hamming, multiversion, true_cosine};
 
 #[derive(Clone, Debug)]
 pub struct MatchOptions {
@@ -90,15 +90,16 @@ impl Matcher {
 
     /// This worker's share of the matches of the documents that are new to it. `vector` gives those that it owns, and
     /// recall is measured on a sample of the documents of `epoch`.
-    pub fn update<'a>(
+    pub fn update(
         &mut self,
         corpus: &Corpus,
-        epoch: u32,
-        vector: impl Fn(KeyId) -> Option<&'a Terms>,
+        epoch: Epoch,
+        vector: impl Fn(KeyId) -> Option<Terms>,
         team: &mut impl Team,
     ) -> (Vec<Match>, SearchReport) {
         let new = std::mem::replace(&mut self.seen, corpus.len()) as u32..corpus.len() as u32;
-        let (firsts, copies): (Vec<u32>, Vec<u32>) = new.partition(|&document| corpus.firsts[document as usize] == document);
+        let (firsts, copies): (Vec<u32>, Vec<u32>) =
+            new.partition(|&document| corpus.firsts[document as usize] == document);
         let known = self.firsts.len();
         firsts.iter().for_each(|&document| self.planes.push(corpus.signatures.get(document as usize)));
         self.firsts.extend(&firsts);
@@ -106,7 +107,8 @@ impl Matcher {
         let mut candidates = Vec::new();
         if self.banding.is_some() {
             self.look_up(corpus, &firsts, &mut candidates);
-            let current = (known..self.firsts.len()).filter(|&at| corpus.arrivals[self.firsts[at] as usize].epoch == epoch);
+            let current =
+                (known..self.firsts.len()).filter(|&at| corpus.arrivals[self.firsts[at] as usize].epoch == epoch);
             let hashes = current.clone().map(|at| (corpus.stored[self.firsts[at] as usize].hash64(), at as u32));
             let sample = least_hashes(hashes, (current.count() / 8).clamp(100, 2000));
             self.scan(corpus, &team.share(sample).map(|at| at as usize).collect::<Vec<_>>(), AUDITED, &mut candidates);
@@ -127,7 +129,8 @@ impl Matcher {
                 matches.push(Match { earlier, later, hamming, cosine, copy: false });
             }
         });
-        let copy = |later: u32| Match { earlier: corpus.firsts[later as usize], later, hamming: 0, cosine: 1.0, copy: true };
+        let copy =
+            |later: u32| Match { earlier: corpus.firsts[later as usize], later, hamming: 0, cosine: 1.0, copy: true };
         matches.extend(team.share(copies).map(copy));
 
         let all = team.gather((audit, self.crowded));
@@ -143,7 +146,8 @@ impl Matcher {
     }
 
     fn look_up(&mut self, corpus: &Corpus, new: &[u32], candidates: &mut Vec<Candidate>) {
-        let (mut proposed, mut signatures, isa) = (HashSet::new(), Signatures::new(corpus.signatures.bits()), Isa::best());
+        let (mut proposed, mut signatures, isa) =
+            (HashSet::new(), Signatures::new(corpus.signatures.bits()), Isa::best());
         let codes: Vec<(u32, &[u64])> = new.iter().map(|&document| (document, corpus.code(document))).collect();
         self.index.insert(codes.iter().copied(), |members, old| {
             self.crowded |= members.len() > CROWD + 1;
@@ -173,10 +177,10 @@ impl Matcher {
 
 /// Finds the cosine of each candidate. It goes to the owner of the later document, who sends it on with that vector
 /// to the owner of the earlier.
-fn check<'a>(
+fn check(
     corpus: &Corpus,
     candidates: Vec<Candidate>,
-    vector: impl Fn(KeyId) -> Option<&'a Terms>,
+    vector: impl Fn(KeyId) -> Option<Terms>,
     team: &mut impl Team,
     mut checked: impl FnMut(Candidate, f64),
 ) {
@@ -195,11 +199,11 @@ fn check<'a>(
     let mut requests: Vec<Vec<(Terms, Vec<Candidate>)>> = vec![Vec::new(); size];
     for request in mine.chunk_by(|a, b| a.0 == b.0 && owner(a.1) == owner(b.1)) {
         let (later, earlier, _) = request[0];
-        requests[owner(earlier)].extend(vector(stored(later)).map(|terms| (terms.clone(), request.to_vec())));
+        requests[owner(earlier)].extend(vector(stored(later)).map(|terms| (terms, request.to_vec())));
     }
     for (later, candidates) in team.scatter(requests).into_iter().flatten() {
         for candidate in candidates {
-            checked(candidate, vector(stored(candidate.1)).map_or(0.0, |earlier| true_cosine(&later, earlier)));
+            checked(candidate, vector(stored(candidate.1)).map_or(0.0, |earlier| true_cosine(&later, &earlier)));
         }
     }
 }

@@ -7,7 +7,11 @@ use super::*;
 use crate::sketch::{Amount, Bits, Combiner, Feature, Pool, Projection, Seed, Snapshot, UpdateSink};
 
 fn model(shift: u32) -> Model {
-    Model::new(Arc::new(Pool::new(Seed(5), Bits::new(136).unwrap(), Projection::Gaussian, 500)), shift, Weighting::Plain)
+    Model::new(
+        Arc::new(Pool::new(Seed(5), Bits::new(136).unwrap(), Projection::Gaussian, 500)),
+        shift,
+        Weighting::Plain,
+    )
 }
 
 #[test]
@@ -26,17 +30,17 @@ fn every_form_of_a_key_equals_plain_sums() {
                 let mut terms = Terms::default();
                 for _ in 0..random.below(4) {
                     let feature = Feature::from_hash(mix(50f64.powf(random.unit()) as u64));
-                    let weight = if random.below(3000) > 0 { 1 } else { random.word() as i64 >> (20 + random.below(40)) };
+                    let weight =
+                        if random.below(3000) > 0 { 1 } else { random.word() as i64 >> (20 + random.below(40)) };
                     terms.push(feature, weight);
                     let values = model.pool().runs(feature).flatten();
                     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += (weight * i64::from(value)) << shift);
                 }
                 *count += 1 << shift;
-                let sink: &mut dyn UpdateSink = if vectors { &mut combiner.outbox } else { &mut combiner };
+                let sink: &mut dyn UpdateSink = if vectors { combiner.outbox(false) } else { &mut combiner };
                 sink.add(Key::new(&name), Amount::once(terms.0.len()), &terms.0);
             }
-            combiner.flush();
-            table.apply(&std::mem::take(&mut combiner.outbox.0[0])).unwrap();
+            table.apply(&combiner.outbox(true).0[0].take()).unwrap();
             if shift > 0 {
                 table.decay(Decay::new(0.5, 2), 1 << shift).unwrap();
                 plain.values_mut().for_each(|(n, sums)| sums.iter_mut().chain([n]).for_each(|value| *value /= 4));
@@ -49,12 +53,15 @@ fn every_form_of_a_key_equals_plain_sums() {
             }
             let mut held = BTreeMap::new();
             table
-                .for_each(|key, state| model.sums(state).map(|sums| drop(held.insert(key.to_vec(), (state.count(), sums)))))
+                .for_each(|key, state| {
+                    model.sums(state).map(|sums| drop(held.insert(key.to_vec(), (state.count(), sums))))
+                })
                 .unwrap();
             assert!(held == plain, "seed {seed}, round {round}");
 
             snapshot = snapshot.apply(table.changes(3 << shift).unwrap()).0;
-            let listed = (0..snapshot.len()).map(|i| (snapshot.keys.get(i), snapshot.counts[i], snapshot.signatures.signature(i)));
+            let listed = (0..snapshot.len())
+                .map(|i| (snapshot.keys.get(i), snapshot.counts[i], snapshot.signatures.signature(i)));
             let expected = plain
                 .iter()
                 .filter(|(_, (count, sums))| *count >= 3 << shift && sums.iter().any(|&sum| sum != 0))
@@ -78,13 +85,17 @@ fn a_sum_past_64_bits_is_an_error() {
 
 #[test]
 fn keys_with_many_features_and_none_in_common_are_unlike() {
-    let model = Model::new(Arc::new(Pool::new(Seed(0), Bits::default(), Projection::Gaussian, 10_000)), 0, Weighting::Plain);
+    let model =
+        Model::new(Arc::new(Pool::new(Seed(0), Bits::default(), Projection::Gaussian, 10_000)), 0, Weighting::Plain);
     let signatures: Vec<Signature> = (0..12u64)
         .map(|key| {
             let terms = Terms((0..20_000).map(|i| Terms::small(Feature::of(&format!("{key} {i}")), 1)).collect());
             Signature::from_sums(Bits::default(), &model.project(&terms).unwrap())
         })
         .collect();
-    let errors: Vec<f64> = (0..12).flat_map(|a| (0..a).map(move |b| (a, b))).map(|(a, b)| signatures[a].cosine(&signatures[b]).abs()).collect();
+    let errors: Vec<f64> = (0..12)
+        .flat_map(|a| (0..a).map(move |b| (a, b)))
+        .map(|(a, b)| signatures[a].cosine(&signatures[b]).abs())
+        .collect();
     assert!(errors.iter().sum::<f64>() / (errors.len() as f64) < 0.11);
 }

@@ -1,0 +1,136 @@
+//! Where a run stands: its sums, and exactly the records that are in them.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Manifest, StoredSums, Tally};
+use crate::input::{Position, Source};
+use crate::sketch::Epoch;
+
+/// What the file system says of a file. While it stays the same, the file is not read again to check it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp {
+    pub bytes: u64,
+    /// Seconds and nanoseconds.
+    pub modified: (i64, i64),
+    pub changed: (i64, i64),
+}
+
+impl Stamp {
+    pub fn of(path: &Path) -> std::io::Result<Self> {
+        use std::os::unix::fs::MetadataExt;
+        let file = path.metadata()?;
+        Ok(Self {
+            bytes: file.len(),
+            modified: (file.mtime(), file.mtime_nsec()),
+            changed: (file.ctime(), file.ctime_nsec()),
+        })
+    }
+}
+
+/// Records of one input that were indexed together for a replay by date. They are added in the order of their period
+/// and then their number.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stretch {
+    /// The position at its end. It starts where the stretch before it ends.
+    pub end: Position,
+    /// The first period that was still open. Earlier records join it.
+    pub floor: i64,
+    /// The records dated before this period are late.
+    pub late_before: i64,
+    /// The period and number before which all its records have been added.
+    pub next: (i64, u64),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct InputState {
+    pub source: Source,
+    pub stamp: Stamp,
+    /// Everything before this has been added.
+    pub read: Position,
+    /// Whether that was all there was at `stamp`. A stream is always finished, since it cannot be read again.
+    pub finished: bool,
+    pub is_stream: bool,
+    /// What lies after `read` and is being replayed by date.
+    pub stretches: Vec<Stretch>,
+    /// The sum of the hashes of the records of `stretches` that have been added.
+    pub replayed: u64,
+}
+
+impl InputState {
+    pub fn new(source: Source, stamp: Stamp) -> Self {
+        Self {
+            source,
+            stamp,
+            read: Position::default(),
+            finished: false,
+            is_stream: false,
+            stretches: Vec::new(),
+            replayed: 0,
+        }
+    }
+
+    /// Whether any of it is in the sums.
+    pub fn is_started(&self) -> bool {
+        self.read.items > 0 || self.replayed != 0
+    }
+}
+
+/// An epoch that has records and is not closed yet.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct OpenEpoch {
+    /// The period of the calendar or the clock, or the number of the file.
+    pub period: i64,
+    pub label: String,
+}
+
+/// Every worker holds a copy, and they all change it alike.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Checkpoint {
+    /// The open epoch, or else the next to open.
+    pub epoch: Epoch,
+    pub open: Option<OpenEpoch>,
+    /// Since the last epoch closed.
+    pub tally: Tally,
+    /// The period of the last epoch that closed.
+    pub closed_period: Option<i64>,
+    /// Of all epochs that closed.
+    pub closed: Tally,
+    /// The sum of the hashes of all records.
+    pub digest: u64,
+    /// The length of the rejects file.
+    pub rejects_bytes: u64,
+    /// `None` until there is a record.
+    pub sums: Option<StoredSums>,
+    /// The sums at the end of the newest epoch that was checkpointed there.
+    pub epoch_sums: Option<(Epoch, StoredSums)>,
+    /// The manifest of an epoch that closed with this checkpoint. If a crash came between the two, it is published
+    /// from here.
+    pub closing: Option<Manifest>,
+    /// The files and folders of the last call that named any.
+    pub roots: Vec<Source>,
+    /// In the order in which the run learnt of them, which numbers them.
+    pub inputs: Vec<InputState>,
+}
+
+impl Checkpoint {
+    /// The period of the open epoch, or else of the last that closed.
+    pub fn reached_period(&self) -> Option<i64> {
+        self.open.as_ref().map(|open| open.period).or(self.closed_period)
+    }
+
+    /// Closes the open epoch, and returns its label and tally. One without a label is named by its records' numbers.
+    pub fn close_epoch(&mut self) -> Option<(String, Tally)> {
+        let (open, tally) = (self.open.take()?, std::mem::take(&mut self.tally));
+        let first = self.closed.records + 1;
+        self.closed.add(&tally);
+        (self.epoch, self.closed_period) = (self.epoch.next(), Some(open.period));
+        Some((if open.label.is_empty() { format!("{first}-{}", self.closed.records) } else { open.label }, tally))
+    }
+
+    /// The inputs with something left to read, and their numbers.
+    pub fn unfinished(&self) -> impl Iterator<Item = (u32, &InputState)> {
+        (0..).zip(&self.inputs).filter(|(_, input)| !input.finished)
+    }
+}

@@ -1,0 +1,244 @@
+//! The names in a run folder, and the order in which they come and go.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::error::optional;
+use super::sealed::{self, TEMPORARY};
+use super::{AtPath, Checkpoint, Manifest, StoreError};
+use crate::features::Lists;
+use crate::job::Settings;
+use crate::sketch::{Epoch, FeatureCounts, Pool};
+
+const RUN: &str = "run.json";
+const POOL: &str = "pool.bin";
+const LISTS: &str = "lists.bin";
+const TABLE: &str = "table.bin";
+const CHECKPOINT: &str = "checkpoint.json";
+const MANIFEST: &str = "manifest.json";
+const REJECTS: &str = "rejects.jsonl";
+const EPOCHS: &str = "epochs";
+const SUMS: &str = "sums";
+const SPOOL: &str = "spool";
+const SESSION: &str = "session";
+const LOCK: &str = "lock";
+/// All that a run writes but its lock.
+const CONTENTS: [&str; 10] = [RUN, POOL, LISTS, TABLE, CHECKPOINT, REJECTS, EPOCHS, SUMS, SPOOL, SESSION];
+
+#[derive(Serialize, Deserialize)]
+struct RunFile {
+    settings: Settings,
+}
+
+/// The right to write to a folder. The system takes it back when the process ends, however it ends.
+#[derive(Debug)]
+pub struct FolderLock(#[expect(dead_code, reason = "held, never read")] File);
+
+#[derive(Clone, Debug)]
+pub struct Folder(PathBuf);
+
+fn remove(path: &Path) -> Result<(), StoreError> {
+    let result = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+    optional(result.at("remove", path)).map(drop)
+}
+
+fn entries(folder: &Path) -> Result<Vec<PathBuf>, StoreError> {
+    let listing = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    Ok(optional(listing.at("list", folder))?.unwrap_or_default())
+}
+
+impl Folder {
+    pub fn new(path: &Path) -> Self {
+        Self(path.into())
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub fn rejects_path(&self) -> PathBuf {
+        self.0.join(REJECTS)
+    }
+
+    pub fn spool_path(&self) -> PathBuf {
+        self.0.join(SPOOL)
+    }
+
+    fn epoch_name(epoch: Epoch) -> String {
+        format!("{EPOCHS}/{epoch:06}")
+    }
+
+    pub fn epoch_path(&self, epoch: Epoch) -> PathBuf {
+        self.0.join(Self::epoch_name(epoch))
+    }
+
+    /// The folder, below this one, for sums that an epoch keeps for good.
+    pub fn kept_sums_name(epoch: Epoch) -> String {
+        format!("{}/{SUMS}", Self::epoch_name(epoch))
+    }
+
+    /// The folder, below this one, for the sums of a checkpoint. No other session of the run uses it.
+    pub fn sums_name(session: u64, serial: u64) -> String {
+        format!("{SUMS}/{session:016x}-{serial}")
+    }
+
+    /// Creates the folder if need be, and takes the lock.
+    pub fn lock(&self) -> Result<FolderLock, StoreError> {
+        sealed::create_folder(&self.0)?;
+        let path = self.0.join(LOCK);
+        let ours = path.exists() || self.0.join(RUN).exists();
+        if let Some(foreign) = CONTENTS.iter().map(|name| self.0.join(name)).find(|path| !ours && path.exists()) {
+            return Err(StoreError::InTheWay(foreign));
+        }
+        let file = File::options().create(true).append(true).open(&path).at("write to", &self.0)?;
+        match file.try_lock() {
+            Ok(()) => Ok(FolderLock(file)),
+            Err(TryLockError::WouldBlock) => Err(StoreError::Locked(self.0.clone())),
+            Err(TryLockError::Error(error)) => Err(error).at("lock", &path),
+        }
+    }
+
+    /// Whether a record has been counted here for good. A run that ended before that can be started anew.
+    pub fn holds_work(&self) -> Result<bool, StoreError> {
+        let counted = optional(self.checkpoint())?.is_some_and(|checkpoint| checkpoint.sums.is_some());
+        Ok(counted || !self.epochs()?.is_empty())
+    }
+
+    /// Starts a run in a folder that holds no work. `run.json` comes last, and makes it one.
+    pub fn create(
+        &self,
+        settings: &Settings,
+        pool: &Pool,
+        lists: &Lists,
+        checkpoint: &Checkpoint,
+    ) -> Result<(), StoreError> {
+        CONTENTS.iter().try_for_each(|name| remove(&self.0.join(name)))?;
+        sealed::write_binary(&self.0.join(POOL), &pool.values())?;
+        sealed::write_binary(&self.0.join(LISTS), lists)?;
+        self.write_checkpoint(checkpoint)?;
+        self.write_settings(settings)
+    }
+
+    pub fn write_settings(&self, settings: &Settings) -> Result<(), StoreError> {
+        sealed::write_json(&self.0.join(RUN), &RunFile { settings: settings.clone() })
+    }
+
+    pub fn settings(&self) -> Result<Settings, StoreError> {
+        let path = self.0.join(RUN);
+        if !path.is_file() && !self.0.join(EPOCHS).is_dir() {
+            return Err(StoreError::NoRun(self.0.clone()));
+        }
+        sealed::read_json::<RunFile>(&path)?.settings.validated().map_err(|error| StoreError::damaged(&path, error))
+    }
+
+    pub fn pool(&self, settings: &Settings) -> Result<Pool, StoreError> {
+        let values = sealed::read_binary(&self.0.join(POOL))?;
+        Ok(Pool::from_values(settings.seed, settings.bits, settings.projection, values))
+    }
+
+    pub fn lists(&self) -> Result<Lists, StoreError> {
+        sealed::read_binary(&self.0.join(LISTS))
+    }
+
+    pub fn has_table(&self) -> bool {
+        self.0.join(TABLE).exists()
+    }
+
+    /// The frozen shares of features; empty for a run that uses none.
+    pub fn table(&self, settings: &Settings) -> Result<FeatureCounts, StoreError> {
+        if settings.needs_table() { sealed::read_binary(&self.0.join(TABLE)) } else { Ok(FeatureCounts::default()) }
+    }
+
+    pub fn write_table(&self, table: &FeatureCounts) -> Result<(), StoreError> {
+        sealed::write_binary(&self.0.join(TABLE), table)
+    }
+
+    /// Leaves a mark by which the other processes can tell that they see this very folder.
+    pub fn write_session(&self, session: u64) -> Result<(), StoreError> {
+        sealed::write_bytes(&self.0.join(SESSION), format!("{session:016x}\n").as_bytes()).map(drop)
+    }
+
+    pub fn has_session(&self, session: u64) -> bool {
+        fs::read(self.0.join(SESSION)).is_ok_and(|found| found == format!("{session:016x}\n").as_bytes())
+    }
+
+    pub fn checkpoint(&self) -> Result<Checkpoint, StoreError> {
+        sealed::read_json(&self.0.join(CHECKPOINT))
+    }
+
+    pub fn write_checkpoint(&self, checkpoint: &Checkpoint) -> Result<(), StoreError> {
+        sealed::write_json(&self.0.join(CHECKPOINT), checkpoint)
+    }
+
+    fn epoch_folders(&self) -> Result<Vec<Epoch>, StoreError> {
+        let number = |path: &PathBuf| path.file_name()?.to_str()?.parse().ok().map(Epoch);
+        let mut epochs: Vec<Epoch> = entries(&self.0.join(EPOCHS))?.iter().filter_map(number).collect();
+        epochs.sort_unstable();
+        Ok(epochs)
+    }
+
+    fn is_published(&self, epoch: Epoch) -> bool {
+        self.epoch_path(epoch).join(MANIFEST).exists()
+    }
+
+    /// The published epochs, in order.
+    pub fn epochs(&self) -> Result<Vec<Epoch>, StoreError> {
+        Ok(self.epoch_folders()?.into_iter().filter(|&epoch| self.is_published(epoch)).collect())
+    }
+
+    pub fn manifest(&self, epoch: Epoch) -> Result<Manifest, StoreError> {
+        let path = self.epoch_path(epoch).join(MANIFEST);
+        let manifest: Manifest = sealed::read_json(&path)?;
+        if manifest.index == epoch { Ok(manifest) } else { Err(StoreError::damaged(&path, "it is another epoch's")) }
+    }
+
+    /// Makes an epoch whose other files are on the disk visible.
+    pub fn publish(&self, manifest: &Manifest) -> Result<(), StoreError> {
+        sealed::write_json(&self.epoch_path(manifest.index).join(MANIFEST), manifest)
+    }
+
+    /// Deletes all but the newest `keep` epochs, each from its manifest down.
+    pub fn prune(&self, keep: u32) -> Result<(), StoreError> {
+        self.epochs()?.into_iter().rev().skip(keep as usize).rev().try_for_each(|epoch| {
+            remove(&self.epoch_path(epoch).join(MANIFEST))?;
+            remove(&self.epoch_path(epoch))
+        })
+    }
+
+    /// Deletes the sums of earlier checkpoints.
+    pub fn drop_old_sums(&self, checkpoint: &Checkpoint) -> Result<(), StoreError> {
+        let used = checkpoint.sums.iter().chain(checkpoint.epoch_sums.iter().map(|(_, sums)| sums));
+        let used: Vec<PathBuf> = used.map(|sums| self.0.join(&sums.folder)).collect();
+        entries(&self.0.join(SUMS))?.iter().filter(|path| !used.contains(path)).try_for_each(|path| remove(path))
+    }
+
+    pub fn drop_spool(&self) -> Result<(), StoreError> {
+        remove(&self.spool_path())
+    }
+
+    /// Finishes what a crash cut short, and deletes what it left half done.
+    pub fn recover(&self) -> Result<(), StoreError> {
+        let checkpoint = self.checkpoint()?;
+        if let Some(manifest) = &checkpoint.closing
+            && self.epochs()?.last().is_none_or(|&newest| newest < manifest.index)
+        {
+            self.publish(manifest)?;
+        }
+        for epoch in self.epoch_folders()?.into_iter().filter(|&epoch| !self.is_published(epoch)) {
+            remove(&self.epoch_path(epoch))?;
+        }
+        let is_ours = |path: &Path| {
+            path.file_name()
+                .is_some_and(|name| CONTENTS.iter().any(|ours| name.as_encoded_bytes().starts_with(ours.as_bytes())))
+        };
+        for path in
+            entries(&self.0)?.iter().filter(|path| path.extension().is_some_and(|e| e == TEMPORARY) && is_ours(path))
+        {
+            remove(path)?;
+        }
+        self.drop_old_sums(&checkpoint)?;
+        self.drop_spool()
+    }
+}

@@ -1,0 +1,62 @@
+//! What is said of a published epoch.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::StoredSums;
+use super::sealed::FileSum;
+use crate::search::SearchReport;
+use crate::sketch::Epoch;
+
+/// What was read in some stretch of the stream.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tally {
+    pub records: u64,
+    pub tokens: u64,
+    /// Records dated before the epoch that they joined.
+    pub late: u64,
+    /// What was left out, capped or repaired, by cause.
+    pub skipped: BTreeMap<String, u64>,
+}
+
+impl Tally {
+    pub fn add(&mut self, other: &Self) {
+        self.records += other.records;
+        self.tokens += other.tokens;
+        self.late += other.late;
+        other.skipped.iter().for_each(|(cause, &count)| self.skip(cause, count));
+    }
+
+    pub fn skip(&mut self, cause: &str, count: u64) {
+        if count > 0 {
+            *self.skipped.entry(cause.into()).or_default() += count;
+        }
+    }
+}
+
+/// Written last and by rename, so an epoch exists exactly when its manifest does.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Manifest {
+    pub index: Epoch,
+    pub label: String,
+    /// Of this epoch alone.
+    #[serde(flatten)]
+    pub tally: Tally,
+    /// The keys in the snapshot.
+    pub keys: u64,
+    pub pairs: u64,
+    pub pairs_added: u64,
+    pub pairs_withdrawn: u64,
+    /// The keys that have sums, whatever their count.
+    pub keys_tracked: u64,
+    pub min_count: f64,
+    pub threshold: Option<f64>,
+    /// `None` if pairs were not searched for.
+    pub search: Option<SearchReport>,
+    /// The sum of the hashes of all records up to this epoch's end. A replay after a crash must arrive at it again.
+    pub digest: u64,
+    pub files: BTreeMap<String, FileSum>,
+    /// Set if the epoch keeps its sums for good.
+    pub sums: Option<StoredSums>,
+}

@@ -1,0 +1,186 @@
+//! Questions about the keys of one epoch: who is near, and how near.
+
+use super::{EpochView, StoreError, SumsReader};
+use crate::search::{Goal, nearest};
+use crate::sketch::{KeyState, Model, asymmetric_cosine, bits_cosine, hamming, sums_cosine};
+
+/// What a cosine is estimated from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Estimator {
+    /// Both signatures
+    Bits,
+    /// The first key's sums and the other's signature
+    Asymmetric,
+    /// Both keys' sums
+    Sums,
+    /// Both feature vectors: the true cosine
+    Exact,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum QueryError {
+    #[error("'{key}' is not in this epoch{}", suggest(near))]
+    Unknown { key: String, near: Vec<String> },
+    #[error(
+        "'{key}' has a count of {count}, under the run's --min-count of {least}, so it has no signature in this epoch"
+    )]
+    Rare { key: String, count: f64, least: f64 },
+    #[error(
+        "'{key}' is not in this epoch: it was not seen, or its count is under the run's --min-count of {least}{}",
+        suggest(near)
+    )]
+    UnknownOrRare { key: String, least: f64, near: Vec<String> },
+    #[error("'{0}' has no signature, since all its sums are zero: it has no features, or they cancel")]
+    Featureless(String),
+    #[error(
+        "epoch {0} has no stored sums: only the newest checkpointed epoch has, unless the run has --keep-sums, and lossy counters have none"
+    )]
+    NoSums(String),
+    #[error("the true cosine needs the feature vectors; run with --keep-vectors")]
+    NoVectors,
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+fn suggest(near: &[String]) -> String {
+    if near.is_empty() {
+        String::new()
+    } else {
+        format!("; did you mean {}?", near.iter().map(|key| format!("'{key}'")).collect::<Vec<_>>().join(", "))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Comparison {
+    /// The rank of the second key.
+    pub rank: usize,
+    pub hamming: u32,
+    pub cosine: f64,
+}
+
+pub struct Query<'a> {
+    view: &'a EpochView,
+    sums: Option<(SumsReader, Model)>,
+    estimator: Estimator,
+}
+
+impl<'a> Query<'a> {
+    /// Without an estimator it takes the sums where the epoch has them, and otherwise the bits.
+    pub fn new(view: &'a EpochView, estimator: Option<Estimator>) -> Result<Self, QueryError> {
+        let sums = view.run.sums(&view.manifest)?;
+        let estimator = estimator.unwrap_or(if sums.is_some() { Estimator::Sums } else { Estimator::Bits });
+        match estimator {
+            Estimator::Exact if !view.run.settings.keep_vectors => Err(QueryError::NoVectors),
+            _ if estimator != Estimator::Bits && sums.is_none() => Err(QueryError::NoSums(view.manifest.label.clone())),
+            _ => Ok(Self { view, sums, estimator }),
+        }
+    }
+
+    /// The rank of a key as a user typed it, which the run may have composed or lower-cased.
+    pub fn rank(&self, key: &str) -> Result<usize, QueryError> {
+        let (settings, least) = (&self.view.run.settings, self.view.manifest.min_count);
+        let composed: String = unicode_normalization::UnicodeNormalization::nfc(key).collect();
+        let mut forms = vec![key.to_owned(), composed.clone()];
+        forms.extend(settings.lowercase.then(|| composed.to_lowercase()));
+        if let Some(rank) = forms.iter().find_map(|form| self.view.snapshot.keys.search(form.as_bytes()).ok()) {
+            return Ok(rank);
+        }
+        let key = key.to_owned();
+        let Some((reader, _)) = &self.sums else {
+            let near = self.spellings(&key);
+            return Err(if least > 1.0 {
+                QueryError::UnknownOrRare { key, least, near }
+            } else {
+                QueryError::Unknown { key, near }
+            });
+        };
+        Err(match forms.iter().find_map(|form| reader.key(form.as_bytes()).transpose()).transpose()? {
+            Some(state) if state.count() < settings.stored_count(least) => QueryError::Rare {
+                key,
+                count: (state.count() as f64 / settings.count_unit() as f64 * 1e4).round() / 1e4,
+                least,
+            },
+            Some(_) => QueryError::Featureless(key),
+            None => QueryError::Unknown { near: self.spellings(&key), key },
+        })
+    }
+
+    /// The keys that are spelled most like this one, the more frequent first.
+    fn spellings(&self, key: &str) -> Vec<String> {
+        let (snapshot, wanted) = (&self.view.snapshot, key.to_lowercase());
+        let most = (wanted.chars().count() / 3).clamp(1, 2);
+        let alike = snapshot.keys.iter().zip(&snapshot.counts).filter_map(|(other, count)| {
+            let other = str::from_utf8(other).ok()?;
+            // A path is often typed without its folder, and a passage without its place.
+            let is_part = other.strip_suffix(key).is_some_and(|rest| rest.ends_with('/'))
+                || other.strip_prefix(key).is_some_and(|rest| rest.starts_with('@'));
+            let is_close = other.len().abs_diff(wanted.len()) <= 2 * most && other.len() <= 200;
+            let distance =
+                if is_part { 0 } else { is_close.then(|| strsim::osa_distance(&other.to_lowercase(), &wanted))? };
+            (distance <= most).then_some((distance, std::cmp::Reverse(count), other))
+        });
+        let mut alike: Vec<_> = alike.collect();
+        alike.sort_unstable();
+        alike.into_iter().take(3).map(|near| near.2.to_owned()).collect()
+    }
+
+    /// The stored state of a key of the snapshot.
+    pub fn state(&self, rank: usize) -> Result<(KeyState, &Model), QueryError> {
+        let (reader, model) = self.sums.as_ref().ok_or_else(|| QueryError::NoSums(self.view.manifest.label.clone()))?;
+        let state = match self.view.arrivals.get(rank) {
+            Some(&arrival) => reader.document(arrival)?,
+            None => reader.key(self.view.snapshot.keys.get(rank))?,
+        };
+        Ok((state.ok_or_else(|| self.view.files.damaged("its sums lack a key of its snapshot"))?, model))
+    }
+
+    fn sums(&self, rank: usize) -> Result<Vec<i64>, QueryError> {
+        let (state, model) = self.state(rank)?;
+        Ok(model.sums(&state).map_err(StoreError::from)?)
+    }
+
+    /// Compares one key with each of some others.
+    pub fn compare(&self, rank: usize, others: impl Iterator<Item = usize>) -> Result<Vec<Comparison>, QueryError> {
+        let set = &self.view.snapshot.signatures;
+        let sums =
+            if let Estimator::Asymmetric | Estimator::Sums = self.estimator { self.sums(rank)? } else { Vec::new() };
+        let state = if self.estimator == Estimator::Exact { Some(self.state(rank)?) } else { None };
+        let compare = |other: usize| {
+            let hamming = hamming(set.get(rank), set.get(other));
+            let cosine = match (self.estimator, &state) {
+                (Estimator::Asymmetric, _) => asymmetric_cosine(&sums, set.get(other)),
+                (Estimator::Sums, _) => sums_cosine(&sums, &self.sums(other)?),
+                (_, Some((state, model))) => {
+                    model.true_cosine(state, &self.state(other)?.0).ok_or(QueryError::NoVectors)?
+                }
+                (_, None) => bits_cosine(hamming, set.bits()),
+            };
+            Ok(Comparison { rank: other, hamming, cosine })
+        };
+        others.map(compare).collect()
+    }
+
+    /// The estimated Euclidean distance between two keys' vectors, if the epoch has sums.
+    pub fn distance(&self, a: usize, b: usize) -> Result<Option<f64>, QueryError> {
+        let Some((_, model)) = &self.sums else { return Ok(None) };
+        Ok(Some(model.distance(&self.sums(a)?, &self.sums(b)?, self.view.run.settings.weight_unit())))
+    }
+
+    /// The length of the shortlist by bits from which a better estimator picks `count` keys.
+    pub fn shortlist(count: usize) -> usize {
+        count.saturating_mul(10).clamp(300, count.saturating_add(5000))
+    }
+
+    /// The `count` keys nearest to this one, nearest first.
+    pub fn similar(&self, rank: usize, count: usize) -> Result<Vec<Comparison>, QueryError> {
+        let set = &self.view.snapshot.signatures;
+        let wanted = if self.estimator == Estimator::Bits { count } else { Self::shortlist(count) };
+        let shortlist =
+            nearest(set, set.get(rank), Goal { top: Some(wanted.saturating_add(1)), max_hamming: u32::MAX });
+        let others = shortlist.iter().map(|near| near.rank() as usize).filter(|&other| other != rank).take(wanted);
+        let mut found = self.compare(rank, others)?;
+        found.sort_by(|a, b| b.cosine.total_cmp(&a.cosine).then(a.rank.cmp(&b.rank)));
+        found.truncate(count);
+        Ok(found)
+    }
+}

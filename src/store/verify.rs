@@ -1,0 +1,75 @@
+//! Checks every checksum of a run folder.
+
+use std::path::Path;
+
+use super::{Run, StoreError, StoredSums};
+use crate::job::Weights;
+use crate::sketch::Epoch;
+
+#[derive(Debug, Default)]
+pub struct Verdict {
+    pub files: usize,
+    pub faults: Vec<StoreError>,
+}
+
+impl Verdict {
+    fn note<T>(&mut self, result: Result<T, StoreError>) -> Option<T> {
+        self.files += 1;
+        result.map_err(|fault| self.faults.push(fault)).ok()
+    }
+
+    fn sums(&mut self, run: &Run, sums: &StoredSums, at_epoch_end: bool) {
+        for (path, sum) in sums.paths(&run.folder) {
+            self.note(sum.verify(&path));
+        }
+        if at_epoch_end && run.settings.weights == Weights::Pmi {
+            self.note(sums.totals(&run.folder));
+        }
+    }
+}
+
+/// Goes on past damage, so that one call names all of it.
+pub fn verify(path: &Path) -> Result<Verdict, StoreError> {
+    let run = Run::open(path)?;
+    let (folder, mut verdict) = (&run.folder, Verdict { files: 1, faults: Vec::new() });
+    verdict.note(folder.pool(&run.settings));
+    verdict.note(folder.lists());
+    if folder.has_table() || run.settings.needs_table() && !folder.epochs()?.is_empty() {
+        verdict.note(folder.table(&run.settings));
+    }
+    let checkpoint = verdict.note(folder.checkpoint());
+    let published = folder.epochs()?;
+    // The checkpoint's last epoch must be there too, unless a crash came just before its manifest.
+    let closed = checkpoint
+        .as_ref()
+        .filter(|checkpoint| checkpoint.closing.is_none())
+        .and_then(|checkpoint| checkpoint.epoch.previous());
+    let last = published.last().copied().max(closed);
+    for epoch in last.into_iter().flat_map(|last| published.first().unwrap_or(&last).0..=last.0).map(Epoch) {
+        let faults = verdict.faults.len();
+        if let Some(manifest) = verdict.note(folder.manifest(epoch)) {
+            for (name, sum) in &manifest.files {
+                verdict.note(sum.verify(&folder.epoch_path(epoch).join(name)));
+            }
+            manifest.sums.iter().for_each(|sums| verdict.sums(&run, sums, true));
+        }
+        // A run that is still going may have pruned the epoch meanwhile.
+        if verdict.faults.len() > faults && published.contains(&epoch) && folder.epochs()?.first() > Some(&epoch) {
+            verdict.faults.truncate(faults);
+        }
+    }
+    if let Some(checkpoint) = checkpoint {
+        let faults = verdict.faults.len();
+        let at_end = checkpoint.epoch_sums.as_ref().map(|(_, sums)| sums);
+        at_end
+            .into_iter()
+            .filter(|sums| !sums.folder.starts_with("epochs"))
+            .for_each(|sums| verdict.sums(&run, sums, true));
+        checkpoint.sums.iter().filter(|&sums| Some(sums) != at_end).for_each(|sums| verdict.sums(&run, sums, false));
+        // Or replaced its sums.
+        if verdict.faults.len() > faults && folder.checkpoint().is_ok_and(|now| now != checkpoint) {
+            verdict.faults.truncate(faults);
+        }
+    }
+    Ok(verdict)
+}

@@ -1,0 +1,153 @@
+//! A run as its readers see it. Nothing here takes a lock, so all of it works while the run goes on.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::error::optional;
+use super::{EpochFiles, Folder, Manifest, Pair, Scores, StoreError, StoredSums, SumsReader};
+use crate::job::{Settings, Weights};
+use crate::search::{components, name_clusters};
+use crate::sketch::{Arrival, Counters, Epoch, KeyState, Model, Rarity, Snapshot, Weighting};
+
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub folder: Folder,
+    pub settings: Settings,
+}
+
+impl Run {
+    pub fn open(path: &Path) -> Result<Self, StoreError> {
+        let folder = Folder::new(path);
+        Ok(Self { settings: folder.settings()?, folder })
+    }
+
+    /// The manifests of the published epochs, in order.
+    pub fn manifests(&self) -> Result<Vec<Manifest>, StoreError> {
+        self.folder
+            .epochs()?
+            .into_iter()
+            .filter_map(|epoch| optional(self.folder.manifest(epoch)).transpose())
+            .collect()
+    }
+
+    /// The epoch with this label or, failing that, this index; with neither, the newest.
+    pub fn manifest(&self, wanted: Option<&str>) -> Result<Manifest, StoreError> {
+        let epochs = self.folder.epochs()?;
+        let (Some(&first), Some(&last)) = (epochs.first(), epochs.last()) else {
+            return Err(StoreError::NoEpochs(self.folder.path().into()));
+        };
+        let Some(wanted) = wanted else { return self.folder.manifest(last) };
+        let has_label = |&&epoch: &&Epoch| self.folder.manifest(epoch).is_ok_and(|manifest| manifest.label == wanted);
+        match epochs.iter().find(has_label).or_else(|| epochs.iter().find(|epoch| wanted.parse() == Ok(epoch.0))) {
+            Some(&epoch) => self.folder.manifest(epoch),
+            None => {
+                self.manifests()?;
+                let name = |epoch| self.folder.manifest(epoch).map(|manifest| format!("{epoch} ({})", manifest.label));
+                Err(StoreError::NoSuchEpoch { wanted: wanted.into(), first: name(first)?, last: name(last)? })
+            }
+        }
+    }
+
+    pub fn view(&self, manifest: Manifest) -> Result<EpochView, StoreError> {
+        let files = EpochFiles::of(&self.folder, &manifest);
+        let (snapshot, arrivals) = files.snapshot(&self.settings)?;
+        Ok(EpochView { run: self.clone(), manifest, files, snapshot, arrivals })
+    }
+
+    /// The weights that the extractor applies, if any.
+    pub fn rarity(&self) -> Result<Option<Arc<Rarity>>, StoreError> {
+        let rarity = || Ok(Arc::new(Rarity::new(&self.folder.table(&self.settings)?)));
+        (self.settings.weights == Weights::Rarity).then(rarity).transpose()
+    }
+
+    /// The model for sums that have no PMI totals yet. Documents are not centred: their weights alone play the part
+    /// of an inverse document frequency.
+    pub fn model(&self, rarity: Option<Arc<Rarity>>) -> Result<Model, StoreError> {
+        let weighting = rarity.filter(|_| !self.settings.is_documents()).map_or(Weighting::Plain, Weighting::Centred);
+        Ok(Model::new(Arc::new(self.folder.pool(&self.settings)?), self.settings.sum_shift(), weighting))
+    }
+
+    /// The exact sums at the end of an epoch, if they are still stored, with the model that reads them.
+    pub fn sums(&self, manifest: &Manifest) -> Result<Option<(SumsReader, Model)>, StoreError> {
+        let stored = || -> Result<Option<StoredSums>, StoreError> {
+            if manifest.sums.is_some() || self.settings.counters != Counters::Exact {
+                return Ok(manifest.sums.clone());
+            }
+            Ok(self.folder.checkpoint()?.epoch_sums.filter(|(epoch, _)| *epoch == manifest.index).map(|(_, sums)| sums))
+        };
+        let open = |sums: StoredSums| -> Result<_, StoreError> {
+            let (reader, mut model) = (SumsReader::open(&self.folder, &sums)?, self.model(self.rarity()?)?);
+            if self.settings.weights == Weights::Pmi {
+                model = model.reweighed(Weighting::Pmi(Arc::new(sums.totals(&self.folder)?)));
+            }
+            Ok((reader, model))
+        };
+        match stored()?.map(open).transpose() {
+            // A newer checkpoint may have taken their place just now.
+            Err(error) if error.is_not_found() && stored()?.is_none() => Ok(None),
+            other => other,
+        }
+    }
+}
+
+/// One epoch with its snapshot in memory.
+pub struct EpochView {
+    pub run: Run,
+    pub manifest: Manifest,
+    pub files: EpochFiles,
+    pub snapshot: Snapshot,
+    /// For documents, the arrival of each rank.
+    pub arrivals: Vec<Arrival>,
+}
+
+impl EpochView {
+    /// Visits the stored state of each key of the snapshot, with its rank, in no particular order.
+    pub fn for_each_state(
+        &self,
+        sums: &SumsReader,
+        mut visit: impl FnMut(usize, KeyState) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        let documents: BTreeMap<Arrival, usize> = self.arrivals.iter().copied().zip(0..).collect();
+        sums.for_each(|entry| {
+            let rank = if self.run.settings.is_documents() {
+                Arrival::from_bytes(entry.key).and_then(|arrival| documents.get(&arrival).copied())
+            } else {
+                self.snapshot.keys.search(entry.key).ok()
+            };
+            rank.map_or(Ok(()), |rank| visit(rank, entry.state()))
+        })
+    }
+
+    /// The pairs by rank, in order.
+    pub fn pairs(&self) -> Result<Vec<Pair>, StoreError> {
+        let (scores, mut pairs) = (Scores::of(&self.run.settings), Vec::<Pair>::new());
+        self.files.pairs(false)?.for_each(|row| {
+            let same_a = pairs.last().map(|last| last.a).filter(|&a| self.snapshot.keys.get(a as usize) == row.a);
+            let a = same_a.map_or_else(|| self.files.rank(&self.snapshot, row.a), Ok)?;
+            pairs.push(Pair {
+                a,
+                b: self.files.rank(&self.snapshot, row.b)?,
+                score: scores.score(row.hamming, row.cosine),
+            });
+            Ok::<_, StoreError>(())
+        })?;
+        Ok(pairs)
+    }
+
+    /// The rank of each cluster's name with that of each member, sorted. Without a threshold, the run's own holds.
+    pub fn clusters(&self, threshold: Option<f64>) -> Result<Vec<(u32, u32)>, StoreError> {
+        let own = self.manifest.threshold.unwrap_or(crate::job::CLUSTER_THRESHOLD);
+        let threshold = threshold.unwrap_or(own);
+        if threshold == own
+            && let Some(stored) = self.files.clusters(&self.snapshot)?
+        {
+            return Ok(stored);
+        }
+        let scores = Scores::of(&self.run.settings);
+        let mut pairs = self.pairs()?;
+        pairs.retain(|pair| scores.cosine(pair.score) >= threshold - 1e-9);
+        let labels = components(self.snapshot.len(), pairs.iter().map(|pair| (pair.a, pair.b)));
+        Ok(name_clusters(labels.into_iter().zip(0..).collect(), &self.arrivals))
+    }
+}
