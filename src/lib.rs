@@ -2,8 +2,10 @@
 
 mod cluster;
 mod features;
+mod flow;
 mod input;
 mod job;
+mod metrics;
 mod search;
 mod sketch;
 mod store;

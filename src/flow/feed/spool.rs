@@ -1,0 +1,132 @@
+//! Records set aside on the disk by period, so that a replay by date holds no later epoch in memory.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Taken, lock};
+use crate::input::{Batch, Record};
+use crate::store::{AtPath, StoreError};
+
+const PIECE_BYTES: usize = 512 << 10;
+/// What one worker holds of unfinished pieces.
+const HELD_BYTES: usize = 32 << 20;
+
+/// Records of one period and one stretch of an input, in order.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Piece {
+    pub period: i64,
+    pub input: u32,
+    pub stretch: u32,
+    pub last_record: u64,
+    /// The sum of the records' hashes.
+    pub digest: u64,
+    pub late: bool,
+    pub bytes: u64,
+    file: u64,
+    offset: u64,
+    xxh3: u64,
+}
+
+fn size(batch: &Batch) -> usize {
+    batch.strings.len() + size_of_val(&batch.records[..])
+}
+
+pub struct SpoolWriter {
+    path: PathBuf,
+    file: File,
+    name: u64,
+    offset: u64,
+    /// By input, stretch and period.
+    held: BTreeMap<(u32, u32, i64), Batch>,
+    held_bytes: usize,
+    pieces: Vec<Piece>,
+}
+
+impl SpoolWriter {
+    /// `name` is one that no other writer has had.
+    pub fn create(folder: PathBuf, name: u64) -> Result<Self, StoreError> {
+        std::fs::create_dir_all(&folder).at("create", &folder)?;
+        let path = folder.join(format!("{name:016x}"));
+        let file = File::create(&path).at("write", &path)?;
+        Ok(Self { path, file, name, offset: 0, held: BTreeMap::new(), held_bytes: 0, pieces: Vec::new() })
+    }
+
+    pub fn push(&mut self, place: (u32, u32, i64), from: &Batch, record: &Record) -> Result<(), StoreError> {
+        let batch = self.held.entry(place).or_insert_with(|| Batch { content: from.content, ..Batch::default() });
+        self.held_bytes -= size(batch);
+        batch.push(record, from.text(record), from.label(record));
+        self.held_bytes += size(batch);
+        if size(batch) >= PIECE_BYTES {
+            self.write(place)?;
+        }
+        if self.held_bytes >= HELD_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    fn write(&mut self, place: (u32, u32, i64)) -> Result<(), StoreError> {
+        let (batch, (input, stretch, period)) = (self.held.remove(&place).unwrap_or_default(), place);
+        self.held_bytes -= size(&batch);
+        let bytes = bincode::serialize(&batch).map_err(io::Error::other).at("write", &self.path)?;
+        self.file.write_all(&bytes).at("write", &self.path)?;
+        self.pieces.push(Piece {
+            period,
+            input,
+            stretch,
+            last_record: batch.records.last().map_or(0, |record| record.number),
+            digest: batch.digest(),
+            late: false,
+            bytes: bytes.len() as u64,
+            file: self.name,
+            offset: self.offset,
+            xxh3: xxh3_64(&bytes),
+        });
+        self.offset += bytes.len() as u64;
+        Ok(())
+    }
+
+    /// Closes the file, which lets other machines see all of it.
+    pub fn finish(self) -> Vec<Piece> {
+        self.pieces
+    }
+
+    pub fn flush(&mut self) -> Result<(), StoreError> {
+        self.held.keys().copied().collect::<Vec<_>>().into_iter().try_for_each(|place| self.write(place))
+    }
+}
+
+pub struct SpoolFeed {
+    folder: PathBuf,
+    process: usize,
+    processes: usize,
+    waiting: Mutex<VecDeque<(Piece, u64)>>,
+}
+
+impl SpoolFeed {
+    pub fn new(folder: PathBuf, process: usize, processes: usize) -> Self {
+        Self { folder, process, processes, waiting: Mutex::default() }
+    }
+
+    pub fn begin(&self, pieces: &[Piece]) {
+        *lock(&self.waiting) = pieces.iter().cloned().zip(0..).skip(self.process).step_by(self.processes).collect();
+    }
+
+    pub fn take(&self) -> Result<Option<Taken>, StoreError> {
+        let Some((piece, order)) = lock(&self.waiting).pop_front() else { return Ok(None) };
+        let (path, mut bytes) = (self.folder.join(format!("{:016x}", piece.file)), vec![0; piece.bytes as usize]);
+        File::open(&path).and_then(|file| file.read_exact_at(&mut bytes, piece.offset)).at("read", &path)?;
+        let batch: Option<Batch> = (xxh3_64(&bytes) == piece.xxh3).then(|| bincode::deserialize(&bytes).ok()).flatten();
+        let batch = batch.ok_or_else(|| StoreError::damaged(&path, "a checksum does not match"))?;
+        Ok(Some(Taken {
+            late: if piece.late { batch.records.len() as u64 } else { 0 },
+            batch,
+            input: piece.input,
+            order,
+        }))
+    }
+}
