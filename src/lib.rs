@@ -1,5 +1,6 @@
 //! Locality-sensitive signatures over text streams.
 
+mod cli;
 mod cluster;
 mod features;
 mod flow;
@@ -10,3 +11,5 @@ mod search;
 mod sketch;
 mod store;
 
+#[doc(hidden)]
+pub use cli::command_line;

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `streamsig` command.
+
+fn main() -> std::process::ExitCode {
+    streamsig::command_line()
+}

@@ -1,0 +1,65 @@
+//! How a command fails, which decides its exit code.
+
+use std::io;
+
+use crate::flow::RunError;
+use crate::input::InputError;
+use crate::job::JobError;
+use crate::sketch::{Isa, Overflow};
+use crate::store::{QueryError, StoreError};
+
+#[derive(Debug)]
+pub enum Failure {
+    /// A wrong call or job file.
+    Usage(String),
+    Other(String),
+    /// Whoever read the results has had enough.
+    ClosedPipe,
+}
+
+impl From<JobError> for Failure {
+    fn from(error: JobError) -> Self {
+        Self::Usage(error.0)
+    }
+}
+
+impl From<RunError> for Failure {
+    fn from(error: RunError) -> Self {
+        match error {
+            RunError::Job(error) => error.into(),
+            RunError::Cluster(crate::cluster::ClusterError::Hosts(message)) => Self::Usage(message),
+            other => Self::Other(other.to_string()),
+        }
+    }
+}
+
+/// A bare I/O error is one of standard output. Every other file is named where it is used.
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::BrokenPipe {
+            Self::ClosedPipe
+        } else {
+            Self::Other(format!("cannot write the results: {error}"))
+        }
+    }
+}
+
+macro_rules! other_failures {
+    ($($error:ty),*) => {$(
+        impl From<$error> for Failure {
+            fn from(error: $error) -> Self {
+                Self::Other(error.to_string())
+            }
+        }
+    )*};
+}
+other_failures!(StoreError, QueryError, InputError, Overflow);
+
+pub fn check_environment() -> Result<(), Failure> {
+    match std::env::var(Isa::VARIABLE) {
+        Ok(name) if !name.is_empty() && !Isa::NAMES.contains(&&*name) => {
+            Err(Failure::Usage(format!("{} is '{name}', and must be one of {}", Isa::VARIABLE, Isa::NAMES.join(", "))))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,44 @@
+//! `streamsig similar`.
+
+use super::Failure;
+use super::output::{Cell, OutputArgs};
+use super::reading::EpochArgs;
+use crate::store::{Estimator, Query};
+
+/// List the keys nearest to one key
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Examples:\n  streamsig similar run London\n  streamsig similar run oil -k 25 --epoch 1987-03 --estimator bits"
+)]
+pub struct Args {
+    #[command(flatten)]
+    epoch: EpochArgs,
+    /// The key; put -- before one that starts with a dash
+    #[arg(allow_negative_numbers = true)]
+    key: String,
+    /// How many to list
+    #[arg(short = 'k', long = "top", value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..))]
+    count: u32,
+    /// What ranks the shortlist that the bits give [default: sums where the epoch has them, otherwise bits]
+    #[arg(long)]
+    estimator: Option<Estimator>,
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+impl Args {
+    pub fn run(self) -> Result<(), Failure> {
+        let view = self.epoch.view()?;
+        let query = Query::new(&view, self.estimator)?;
+        let found = query.similar(query.rank(&self.key)?, self.count as usize)?;
+        let mut rows = self.output.rows(&["key", "hamming", "cosine"])?;
+        for near in found {
+            rows.row(&[
+                Cell::Text(view.snapshot.keys.get(near.rank)),
+                Cell::Integer(near.hamming.into()),
+                Cell::Real(near.cosine),
+            ])?;
+        }
+        Ok(rows.finish()?)
+    }
+}
