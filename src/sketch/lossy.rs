@@ -54,7 +54,8 @@ pub fn expected_ones(k: f64, s: f64, u: f64) -> f64 {
 /// Rounds up with a probability of the fraction, for a `coin` that is uniform below 1 and a `value` of at least 0.
 #[inline]
 fn round_by(value: f64, coin: f64) -> i64 {
-    (value + coin) as i64
+    let whole = value as i64;
+    whole.saturating_add(i64::from(coin < value - whole as f64))
 }
 
 /// Counters of `width` bits each, the lowest bit first.
