@@ -1,0 +1,141 @@
+//! A self-contained HTML page.
+
+use std::fmt::Write as _;
+
+use super::Plot;
+
+/// The series colours are Okabe and Ito's, which stay apart for colour-blind readers.
+const STYLE: &str = "
+:root { color-scheme: light dark; --paper: #fff; --ink: #1c2127; --faint: #59636e; --rule: #dde1e6;
+  --c0: #0072b2; --c1: #d55e00; --c2: #009e73; --c3: #cc79a7; --c4: #e69f00; --c5: #56b4e9; --c6: #59636e }
+@media (prefers-color-scheme: dark) { :root { --paper: #14181d; --ink: #e4e8ec; --faint: #9ba5b0; --rule: #30373f;
+  --c0: #56b4e9; --c1: #f07c2b; --c2: #1fbf92; --c3: #dd8fbb; --c4: #f0e442; --c5: #4a80d0; --c6: #9ba5b0 } }
+body { background: var(--paper); color: var(--ink); font: 16px/1.5 system-ui, sans-serif; margin: 0 auto;
+  max-width: 68rem; padding: 1rem 1.25rem 4rem }
+h2 { border-top: 1px solid var(--rule); margin-top: 2.5rem; padding-top: 1rem }
+p { max-width: 48rem; overflow-wrap: anywhere }
+a { color: var(--c0) }
+nav ul { columns: 20rem; padding-left: 1.2rem }
+.table { margin: 1rem 0; overflow-x: auto }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
+caption, figcaption { font-size: .95rem; font-weight: 600; padding-bottom: .3rem; text-align: left }
+th, td { border-bottom: 1px solid var(--rule); padding: .25rem .7rem; text-align: left; unicode-bidi: isolate }
+th { color: var(--faint); vertical-align: bottom }
+.number { text-align: right }
+.plots { display: grid; gap: 1.5rem; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
+  margin: 1rem 0 }
+figure { margin: 0 }
+figure > svg { display: block; height: auto; width: 100% }
+svg text { fill: var(--faint); font-size: 12px }
+.grid { stroke: var(--rule) }
+.legend { display: flex; flex-wrap: wrap; font-size: .85rem; gap: .1rem 1rem; list-style: none; margin: .3rem 0;
+  padding: 0 }
+.legend svg { margin-right: .3rem; vertical-align: middle }
+";
+
+/// Text that is safe between tags and in a quoted attribute. Control characters are shown, not obeyed.
+pub fn escape(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c {
+            '&' | '<' | '>' | '"' | '\'' => _ = write!(safe, "&#{};", u32::from(c)),
+            '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => safe.extend(c.escape_default()),
+            _ if c.is_control() => safe.extend(c.escape_default()),
+            _ => safe.push(c),
+        }
+    }
+    safe
+}
+
+/// A page that is written from top to bottom. Every method but [`Page::markup`] escapes what it is given.
+#[derive(Clone, Debug)]
+pub struct Page {
+    title: String,
+    headings: Vec<String>,
+    /// What comes before the first heading, and so before the list of contents.
+    lead: String,
+    body: String,
+}
+
+impl Page {
+    pub fn new(title: &str) -> Self {
+        Self { title: escape(title), headings: Vec::new(), lead: String::new(), body: String::new() }
+    }
+
+    /// Adds HTML as it is.
+    pub fn markup(&mut self, html: &str) {
+        let part = if self.headings.is_empty() { &mut self.lead } else { &mut self.body };
+        part.push_str(html);
+        part.push('\n');
+    }
+
+    /// Starts a section.
+    pub fn heading(&mut self, text: &str) {
+        self.headings.push(escape(text));
+        self.markup(&format!("<h2 id=\"s{}\">{}</h2>", self.headings.len(), escape(text)));
+    }
+
+    pub fn paragraph(&mut self, text: &str) {
+        self.markup(&format!("<p>{}</p>", escape(text)));
+    }
+
+    /// Adds a table, with no caption if that is empty. A column of numbers is set flush right.
+    pub fn table(&mut self, caption: &str, columns: &[impl AsRef<str>], rows: &[Vec<String>]) {
+        let is_number = |cell: &String| cell.chars().all(|c| c.is_ascii_digit() || ".,-+%".contains(c));
+        let numeric = |at: usize| rows.iter().filter_map(|row| row.get(at)).all(is_number);
+        let classes: Vec<_> = (0..columns.len()).map(|at| if numeric(at) { " class=\"number\"" } else { "" }).collect();
+        let mut html = String::from("<div class=\"table\"><table>");
+        if !caption.is_empty() {
+            let _ = write!(html, "<caption>{}</caption>", escape(caption));
+        }
+        html.push_str("<thead><tr>");
+        for (column, class) in columns.iter().zip(&classes) {
+            let _ = write!(html, "<th{class}>{}</th>", escape(column.as_ref()));
+        }
+        html.push_str("</tr></thead><tbody>\n");
+        for row in rows {
+            html.push_str("<tr>");
+            for (cell, class) in row.iter().zip(&classes) {
+                let _ = write!(html, "<td{class}>{}</td>", escape(cell));
+            }
+            html.push_str("</tr>\n");
+        }
+        self.markup(&(html + "</tbody></table></div>"));
+    }
+
+    /// Adds plots side by side, as far as the window allows.
+    pub fn plots(&mut self, plots: &[Plot]) {
+        self.markup(&format!("<div class=\"plots\">{}</div>", plots.iter().map(Plot::html).collect::<String>()));
+    }
+
+    /// The whole document. One with more than three sections lists them.
+    pub fn html(&self) -> String {
+        let Self { title, headings, lead, body } = self;
+        let links = headings.iter().zip(1..).map(|(text, at)| format!("<li><a href=\"#s{at}\">{text}</a></li>"));
+        let contents =
+            if headings.len() > 3 { format!("<nav><ul>{}</ul></nav>\n", links.collect::<String>()) } else { "".into() };
+        format!(
+            "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+             <title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n\
+             {lead}{contents}{body}</body>\n</html>\n"
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_never_becomes_markup() {
+        assert_eq!(escape("<a b='c'>&\"\u{1b}"), "&#60;a b=&#39;c&#39;&#62;&#38;&#34;\\u{1b}");
+        let mut page = Page::new("<x>");
+        page.heading("<x>");
+        page.paragraph("<x>");
+        page.table("<x>", &["<x>", "n"], &[vec!["<x>".into(), "1,024".into()]]);
+        assert!(!page.html().contains("<x>"));
+        assert!(page.html().contains("<td>&#60;x&#62;</td><td class=\"number\">1,024</td>"));
+    }
+}
