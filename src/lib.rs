@@ -1,5 +1,33 @@
-//! Locality-sensitive signatures over text streams.
+//! Locality-sensitive bit signatures for the words of a text stream, or for any keys with additive features.
+//!
+//! Each key has a row of running sums, and each feature seen with it adds that feature's random vector to them. The
+//! signs of the sums are the key's [`Signature`], and the Hamming distance between two signatures estimates the angle
+//! between the keys' feature vectors.
+//!
+//! | to | use |
+//! | --- | --- |
+//! | sketch text or features in memory, and merge sketches | [`Sketch`], set up by a [`Config`] |
+//! | look keys up, and search for neighbours and pairs | [`Snapshot`] |
+//! | read what `streamsig run` wrote | [`Run`] |
+//! | keep signatures inside a timely dataflow of your own | [`SignWords`] |
+//!
+//! ```
+//! use streamsig::{Config, Sketch};
+//!
+//! let mut sketch = Sketch::new(&Config::new().min_count(2))?;
+//! sketch.add_text("The bank said on Monday that rates would rise. Talks resume next Monday in Oslo.")?;
+//! sketch.add_text("The union said on Friday that talks had failed. Trade resumes next Friday in Lima.")?;
+//!
+//! let snapshot = sketch.snapshot()?;
+//! assert_eq!(snapshot.similar("Monday", 1)[0].key, "Friday");
+//! # Ok::<(), streamsig::Error>(())
+//! ```
+//!
+//! Epochs, checkpoints, clusters of processes and the file formats belong to the `streamsig` command.
 
+#![warn(missing_docs)]
+
+mod api;
 mod cli;
 mod cluster;
 mod features;
@@ -11,5 +39,7 @@ mod search;
 mod sketch;
 mod store;
 
+pub use api::{Change, Config, Context, Entry, EpochInfo, Error, Neighbour, Pair, Run, SignWords, Sketch, Snapshot};
 #[doc(hidden)]
 pub use cli::command_line;
+pub use sketch::{Epoch, Seed, Signature};

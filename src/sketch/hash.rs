@@ -15,7 +15,10 @@ pub const fn mix(mut x: u64) -> u64 {
 /// The number from which every random choice of a run follows. Only sketches of one seed can be compared or merged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct Seed(pub u64);
+pub struct Seed(
+    /// Any number.
+    pub u64,
+);
 
 impl From<u64> for Seed {
     fn from(seed: u64) -> Self {

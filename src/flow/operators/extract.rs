@@ -57,7 +57,12 @@ impl Reading {
         } else {
             Sink::Short(Combiner::new(pool.clone(), workers))
         };
-        Self { extractor: Extractor::new(rules), sink, exchanged: 0, fault: None }
+        Self { sink, ..Self::direct(rules, workers) }
+    }
+
+    /// Sends every update as it is.
+    pub fn direct(rules: Arc<Rules>, workers: usize) -> Self {
+        Self { extractor: Extractor::new(rules), sink: Sink::Direct(Outbox::new(workers)), exchanged: 0, fault: None }
     }
 
     fn perform(&mut self, work: &Work) -> &mut Outbox {

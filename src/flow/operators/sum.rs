@@ -31,6 +31,7 @@ pub struct Owner<T> {
     forget_below: i64,
     seed: Seed,
     in_order: bool,
+    signs_every_time: bool,
 }
 
 impl<T: Timestamp> Owner<T> {
@@ -46,7 +47,13 @@ impl<T: Timestamp> Owner<T> {
             forget_below: settings.stored_count(settings.forget_below).max(1),
             seed: settings.seed,
             in_order: settings.counters != Counters::Exact,
+            signs_every_time: false,
         }
+    }
+
+    /// Signs without being told to.
+    pub fn signing_every_time(self) -> Self {
+        Self { signs_every_time: true, ..self }
     }
 
     pub fn apply_decay(&mut self) -> Result<(), Overflow> {
@@ -116,7 +123,7 @@ impl<'scope, T: Timestamp + TotalOrder> SumByKey<'scope, T> for Stream<'scope, T
                         break;
                     }
                     let done = first.remove();
-                    if done.sign {
+                    if done.sign || owner.signs_every_time {
                         let changes = owner.sign();
                         output.session(&done.capability).give(owner.note(changes).unwrap_or_default());
                     }
