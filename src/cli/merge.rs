@@ -4,13 +4,18 @@ use std::path::PathBuf;
 
 use super::{Failure, log, run};
 use crate::flow::Job;
-use crate::job::RunFlags;
+use crate::job::{LogFormat, RunFlags, Search, SettingFlags};
+
+const EXAMPLES: &str = "\
+Examples:
+  streamsig merge run-1994 run-1995 --out both
+  streamsig merge run --top 50 --min-count 3 --out wider      search one run anew, without reading its input";
 
 /// Add up the final sums of runs made apart with the same seed and settings, and find the pairs
 ///
-/// The new run has one epoch, takes its search settings from the first run, and can be resumed.
+/// The new run has one epoch and can be resumed. It searches as the first run did, unless flags say otherwise.
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  streamsig merge run-1994 run-1995 --out both")]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The finished runs
     #[arg(value_name = "DIR", required = true)]
@@ -24,13 +29,32 @@ pub struct Args {
     /// Print only errors
     #[arg(short, long)]
     quiet: bool,
+    /// How notices are written to standard error [default: text]
+    #[arg(long, value_name = "FORMAT")]
+    log_format: Option<LogFormat>,
+    /// Keys with a lower count stay out of the snapshot and the pairs
+    #[arg(long, value_name = "COUNT", help_heading = "Pairs")]
+    min_count: Option<f64>,
+    /// Neighbours for each key; 0 for no cap, which needs a threshold
+    #[arg(long, value_name = "N", help_heading = "Pairs")]
+    top: Option<usize>,
+    /// The least cosine of a pair
+    #[arg(long, value_name = "COSINE", allow_negative_numbers = true, help_heading = "Pairs")]
+    threshold: Option<f64>,
+    /// How pairs are found; scan is exact in Hamming space
+    #[arg(long, help_heading = "Pairs")]
+    search: Option<Search>,
+    /// What an approximate search sets its own parameters to reach
+    #[arg(long, value_name = "SHARE", help_heading = "Pairs")]
+    recall: Option<f64>,
 }
 
 impl Args {
     pub fn run(self) -> Result<(), Failure> {
-        log::configure(false, self.quiet);
-        let flags =
-            RunFlags { out: Some(self.out), workers: self.workers, quiet: Some(self.quiet), ..RunFlags::default() };
-        run::execute(Job::prepare_merge(&self.runs, flags)?)
+        let Self { runs, out, workers, quiet, log_format, min_count, top, threshold, search, recall } = self;
+        log::configure(log_format == Some(LogFormat::Json), quiet);
+        let flags = RunFlags { out: Some(out), workers, quiet: Some(quiet), ..RunFlags::default() };
+        let given = SettingFlags { min_count, top, threshold, search, recall, ..SettingFlags::default() };
+        run::execute(Job::prepare_merge(&runs, given, flags)?)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use super::{Job, RunError};
-use crate::job::{JobError, RunFlags};
+use crate::job::{JobError, RunFlags, SettingFlags};
 use crate::sketch::{Counters, DocumentKey, Epoch, KeyId, KeyTable};
 use crate::store::{Checkpoint, Folder, OpenEpoch, Run, StoredSums, SumsReader};
 
@@ -58,12 +58,13 @@ fn objection(run: &Run, first: &Run, state: &Checkpoint) -> Result<Option<String
 }
 
 impl Job {
-    pub fn prepare_merge(runs: &[PathBuf], flags: RunFlags) -> Result<Self, RunError> {
+    pub fn prepare_merge(runs: &[PathBuf], given: SettingFlags, flags: RunFlags) -> Result<Self, RunError> {
         let flags = flags.validated()?;
         let runs: Vec<Run> = runs.iter().map(|path| Run::open(path)).collect::<Result<_, _>>()?;
         let (Some(first), Some(out)) = (runs.first(), &flags.out) else {
             return Err(JobError("give the runs to merge, and --out".into()).into());
         };
+        let settings = given.resume(&first.settings)?;
         let (mut merged, mut addends) = (Checkpoint::default(), Vec::new());
         // Inputs are the same if their records are, or if one file has grown between two runs.
         let (mut by_records, mut by_path) = (HashMap::new(), HashMap::new());
@@ -101,7 +102,7 @@ impl Job {
         if folder.holds_work()? {
             return Err(JobError(format!("{} already holds a run; choose another --out", out.display())).into());
         }
-        let (settings, fresh) = (first.settings.clone(), Some((first.folder.lists()?, merged)));
+        let fresh = Some((first.folder.lists()?, merged));
         Ok(Self { settings, folder, flags, process: 0, roots: Vec::new(), streams: Vec::new(), addends, fresh, lock })
     }
 }
