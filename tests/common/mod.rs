@@ -114,7 +114,11 @@ impl Scratch {
     pub fn fails(&self, arguments: &str, code: i32, words: &[&str]) {
         let ran = self.run(arguments);
         assert_eq!(ran.code, Some(code), "streamsig {arguments}\n{}", ran.err);
-        assert!(words.iter().all(|word| ran.err.contains(word)), "streamsig {arguments} should say {words:?}:\n{}", ran.err);
+        assert!(
+            words.iter().all(|word| ran.err.contains(word)),
+            "streamsig {arguments} should say {words:?}:\n{}",
+            ran.err
+        );
     }
 
     /// The rows of a command's TSV, without the header.
@@ -125,7 +129,8 @@ impl Scratch {
 
     /// One field of each epoch in `info --json`; nothing if there is no run yet.
     pub fn epochs(&self, run: &str, field: &str) -> Vec<serde_json::Value> {
-        let info: serde_json::Value = serde_json::from_str(&self.run(&format!("info {run} --json")).out).unwrap_or_default();
+        let info: serde_json::Value =
+            serde_json::from_str(&self.run(&format!("info {run} --json")).out).unwrap_or_default();
         info["epochs"].as_array().into_iter().flatten().map(|epoch| epoch[field].clone()).collect()
     }
 
@@ -170,4 +175,38 @@ impl Random {
     pub fn text(&mut self, lines: usize, vocabulary: usize) -> String {
         (0..lines).map(|_| self.line(vocabulary) + "\n").collect()
     }
+}
+
+/// JSON Lines with an id, an author, a text, and a date among the first `days` of 2020, in no order. Some texts are
+/// copies of earlier ones, or nearly.
+pub fn posts(seed: u64, count: usize, days: usize) -> String {
+    let (mut random, mut texts, mut lines) = (Random::new(seed), Vec::<String>::new(), String::new());
+    for id in 0..count {
+        let text = match random.below(20) {
+            0 if id > 0 => texts[random.below(id)].clone(),
+            1 | 2 if id > 0 => format!("{} w{}", texts[random.below(id)], random.below(999)),
+            _ => [(); 3].map(|()| random.line(3000)).join(" "),
+        };
+        let (author, date) = (format!("a{}", random.below(50)), format!("2020-01-{:02}", 1 + random.below(days)));
+        lines += &format!(
+            "{}\n",
+            serde_json::json!({ "id": format!("{seed}-{id}"), "author": author, "date": date, "text": text })
+        );
+        texts.push(text);
+    }
+    lines
+}
+
+/// Writes a hosts file of loopback ports that are free now, and returns its lines.
+pub fn hosts(scratch: &Scratch, name: &str, processes: usize) -> Vec<String> {
+    // Ports below the ephemeral range, which no outgoing connection takes meanwhile, and each only once.
+    static NEXT: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
+    let ports = std::iter::repeat_with(|| {
+        10_000 + (std::process::id() * 97 + NEXT.fetch_add(1, std::sync::atomic::Ordering::Relaxed)) % 20_000
+    });
+    let free =
+        ports.map(|port| format!("127.0.0.1:{port}")).filter(|address| std::net::TcpListener::bind(address).is_ok());
+    let lines: Vec<String> = free.take(processes).collect();
+    scratch.write(name, lines.join("\n"));
+    lines
 }
