@@ -1,0 +1,59 @@
+"""Measures streamsig beside its peers, in turns on this machine, and prints a Markdown table for each part."""
+
+import argparse
+import os
+import platform
+from pathlib import Path
+
+from . import documents, ingest, scale, search, synonyms
+from .corpus import Corpus
+from .measure import Bench
+
+PARTS = {
+    "ingest": ingest.measure,
+    "scan": search.measure_scan,
+    "epochs": search.measure_epochs,
+    "scale": scale.measure,
+    "synonyms": synonyms.measure,
+    "duplicates": documents.measure_peers,
+    "documents": documents.measure_growth,
+}
+
+
+def arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
+    parser.add_argument("corpus", nargs="+", type=Path, help="plain or gzipped UTF-8 text: files, or folders of them")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
+    parser.add_argument("--repeats", type=int, default=3, help="the turns of which the median is taken")
+    parser.add_argument("--threads", type=int, default=2, help="for the parts that compare whole tools")
+    parser.add_argument("--tokens", type=float, default=100e6, help="the corpus is repeated to this many tokens")
+    parser.add_argument("--generated", type=float, default=773e6, help="the tokens of the generated corpus")
+    parser.add_argument("--ratings", type=Path, help="lines of two words and their similarity, to score synonyms by")
+    parser.add_argument("--newswire", type=Path, help="SGML whose <BODY> or <TEXT> elements are deduplicated")
+    parser.add_argument("--work", type=Path, required=True, help="a folder with 8 GB free; prepared corpora stay there")
+    parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument("--plain", type=Path, required=True, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    for path in filter(None, [*options.corpus, options.ratings, options.newswire]):
+        if not path.exists():
+            parser.error(f"{path} does not exist")
+    return options
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine())
+
+
+def main() -> None:
+    options = arguments()
+    bench, corpus = Bench(options), Corpus(options.corpus, options.work)
+    print(f"{processor()}, {os.cpu_count()} cores; medians of {options.repeats} turns")
+    for name in options.only:
+        print(f"\n### {name}\n\n| what | measured | beside | ratio |\n| --- | --- | --- | --- |", flush=True)
+        for row in PARTS[name](bench, corpus):
+            print("| " + " | ".join(row) + " |", flush=True)
+
+
+main()

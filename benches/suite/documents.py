@@ -1,0 +1,127 @@
+"""Near-duplicate documents: beside two MinHash libraries, and from a hundred thousand documents to a million."""
+
+import html
+import itertools
+import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import datasketch
+import rensa
+import scipy.sparse
+
+from .corpus import Corpus, files_of, lines_of
+from .measure import Bench, Row, timed, times
+
+COSINE = 0.8
+#: What that cosine comes to for two sets of one size.
+JACCARD = COSINE / (2 - COSINE)
+PERMUTATIONS = 128
+DOCUMENTS = 20_000
+
+Pairs = set[tuple[int, int]]
+
+
+def _texts(bench: Bench, corpus: Corpus) -> list[str]:
+    if bench.options.newswire is None:
+        return list(itertools.islice((line for line in lines_of(corpus.tokenized) if len(line) > 400), DOCUMENTS))
+    markup = "".join(line for path in files_of([bench.options.newswire]) for line in lines_of(path))
+    element = "BODY" if "<BODY>" in markup else "TEXT"
+    bodies = re.findall(f"<{element}>(.*?)</{element}>", markup, re.DOTALL)
+    return [html.unescape(re.sub("<[^>]*>", " ", body)) for body in bodies]
+
+
+def _shingles(text: str) -> list[str]:
+    words = text.split()
+    return [" ".join(shingle) for shingle in zip(words, words[1:], words[2:])] or [" ".join(words)]
+
+
+def _exhaustive(texts: list[str]) -> Pairs:
+    """All pairs at the cosine, by a product of sparse matrices."""
+    columns: dict[str, int] = defaultdict(itertools.count().__next__)
+    cells = []
+    for row, text in enumerate(texts):
+        counts = Counter(_shingles(text))
+        length = sum(count * count for count in counts.values()) ** 0.5
+        cells += [(count / length, row, columns[shingle]) for shingle, count in counts.items()]
+    values, rows, places = zip(*cells)
+    matrix, pairs = scipy.sparse.csr_array((values, (rows, places))), set()
+    for start in range(0, len(texts), 1000):
+        later, earlier = (matrix[start : start + 1000] @ matrix.T >= COSINE - 1e-9).nonzero()
+        pairs |= {(int(a), int(b)) for a, b in zip(earlier, later + start) if a < b}
+    return pairs
+
+
+def _pairs(candidates: Iterable[Iterable[int]]) -> Pairs:
+    return {(a, b) for b, found in enumerate(candidates) for a in found if a < b}
+
+
+def _datasketch(texts: list[str]) -> Pairs:
+    sets = ([shingle.encode() for shingle in _shingles(text)] for text in texts)
+    hashes = datasketch.MinHash.bulk(sets, num_perm=PERMUTATIONS)
+    index = datasketch.MinHashLSH(threshold=JACCARD, num_perm=PERMUTATIONS)
+    for number, minhash in enumerate(hashes):
+        index.insert(number, minhash)
+    return _pairs(map(index.query, hashes))
+
+
+def _rensa(texts: list[str]) -> Pairs:
+    hashes = rensa.RMinHash.from_token_sets([_shingles(text) for text in texts], num_perm=PERMUTATIONS, seed=1)
+    index = rensa.RMinHashLSH(threshold=JACCARD, num_perm=PERMUTATIONS, num_bands=16)
+    index.insert_many(hashes)
+    return _pairs(index.query_all(hashes))
+
+
+def _expanded(bench: Bench, run: str) -> Pairs:
+    """The run's pairs, with each group of copies in place of its first."""
+    table = bench.table(run, "pairs").to_pydict()
+    rows = [(*sorted((int(a), int(b))), cosine) for a, b, cosine in zip(table["a"], table["b"], table["cosine"])]
+    copies = defaultdict(list)
+    for first, copy, cosine in rows:
+        if cosine == 1:
+            copies[first].append(copy)
+    groups = (itertools.product([a, *copies[a]], [b, *copies[b]]) for a, b, _ in rows)
+    return {(min(pair), max(pair)) for pair in itertools.chain(*groups) if pair[0] != pair[1]}
+
+
+def measure_peers(bench: Bench, corpus: Corpus) -> Iterator[Row]:
+    """The peers get the texts in memory and split them at white space. We read the file, and are timed with the
+    default tokenizer; for recall we split as they do, so that one exhaustive comparison judges all three."""
+    texts = [" ".join(text.split()) for text in _texts(bench, corpus) if text.strip()]
+    path = bench.work / "documents.jsonl"
+    path.write_text("".join(json.dumps({"id": number, "text": text}) + "\n" for number, text in enumerate(texts)))
+    run = partial(bench.job, "duplicates", "run", path, "--key", "doc", "--workers", bench.threads)
+    took = bench.medians(
+        ours=run, datasketch=partial(timed, partial(_datasketch, texts)), rensa=partial(timed, partial(_rensa, texts))
+    )
+    run("--tokenizer", "whitespace")
+    truth, ours = _exhaustive(texts), took.pop("ours")
+
+    def quality(found: Pairs) -> str:
+        return f"recall {len(found & truth) / max(len(truth), 1):.3f}, {len(found - truth)} false"
+
+    for name, peer in took.items():
+        yield Row(
+            f"{len(texts):,} documents with {len(truth):,} pairs at {COSINE}",
+            f"{ours.seconds:.2f} s, {quality(_expanded(bench, 'duplicates'))}",
+            f"{name}, {peer.seconds:.2f} s, {quality(peer.facts)}",
+            times(peer.seconds / ours.seconds),
+        )
+
+
+def measure_growth(bench: Bench, _corpus: Corpus) -> Iterator[Row]:
+    def job(count: int) -> partial:
+        path = bench.generated(f"documents-{count}.jsonl", "--format", "jsonl", "--documents", count, "--duplicates", 0.05)
+        return partial(bench.job, "documents", "run", path, "--key", "doc", "--workers", bench.threads)
+
+    took = bench.medians(few=job(100_000), many=job(1_000_000))
+    few, many = took["few"], took["many"]
+    count = many.facts["records"]
+    yield Row(
+        f"{count:,} generated documents of {many.facts['tokens'] / count:.0f} tokens, {bench.manifests('documents')[-1]['pairs']:,} pairs",
+        f"{many.seconds:.1f} s, {many.megabytes * 1e6 / count:,.0f} bytes a document",
+        f"{few.facts['records']:,} documents, {few.seconds:.2f} s",
+        f"{times(many.seconds / few.seconds)} the time",
+    )
