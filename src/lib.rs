@@ -32,6 +32,7 @@ mod cli;
 mod cluster;
 mod features;
 mod flow;
+mod generate;
 mod input;
 mod job;
 mod metrics;

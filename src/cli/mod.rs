@@ -6,6 +6,7 @@ mod completions;
 mod export;
 mod failure;
 mod first_stories;
+mod generate;
 mod info;
 mod log;
 mod merge;
@@ -55,6 +56,7 @@ enum Command {
     Info(info::Args),
     Merge(merge::Args),
     Verify(verify::Args),
+    Generate(generate::Args),
     Completions(completions::Args),
 }
 
@@ -72,6 +74,7 @@ impl Command {
             Self::Info(args) => args.run(),
             Self::Merge(args) => args.run(),
             Self::Verify(args) => args.run(),
+            Self::Generate(args) => args.run(),
             Self::Completions(args) => args.run(),
         }
     }
