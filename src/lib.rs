@@ -36,6 +36,7 @@ mod generate;
 mod input;
 mod job;
 mod metrics;
+mod report;
 mod search;
 mod sketch;
 mod store;

@@ -6,7 +6,7 @@ use crate::flow::RunError;
 use crate::input::InputError;
 use crate::job::JobError;
 use crate::sketch::{Isa, Overflow};
-use crate::store::{QueryError, StoreError};
+use crate::store::{PeriodError, QueryError, StoreError};
 
 #[derive(Debug)]
 pub enum Failure {
@@ -53,7 +53,7 @@ macro_rules! other_failures {
         }
     )*};
 }
-other_failures!(StoreError, QueryError, InputError, Overflow);
+other_failures!(StoreError, PeriodError, QueryError, InputError, Overflow);
 
 pub fn check_environment() -> Result<(), Failure> {
     match std::env::var(Isa::VARIABLE) {

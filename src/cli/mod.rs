@@ -3,6 +3,8 @@
 mod clusters;
 mod compare;
 mod completions;
+mod demo;
+mod drift;
 mod export;
 mod failure;
 mod first_stories;
@@ -14,8 +16,10 @@ mod metrics_server;
 mod output;
 mod pairs;
 mod passages;
+mod periods;
 mod progress;
 mod reading;
+mod report;
 mod run;
 mod similar;
 mod vectors;
@@ -45,14 +49,17 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    Demo(demo::Args),
     Run(Box<run::Args>),
     Similar(similar::Args),
     Compare(compare::Args),
     Pairs(pairs::Args),
     Clusters(clusters::Args),
+    Drift(drift::Args),
     FirstStories(first_stories::Args),
     Passages(passages::Args),
     Export(export::Args),
+    Report(report::Args),
     Info(info::Args),
     Merge(merge::Args),
     Verify(verify::Args),
@@ -63,14 +70,17 @@ enum Command {
 impl Command {
     fn run(self) -> Result<(), Failure> {
         match self {
+            Self::Demo(args) => args.run(),
             Self::Run(args) => args.run(),
             Self::Similar(args) => args.run(),
             Self::Compare(args) => args.run(),
             Self::Pairs(args) => args.run(),
             Self::Clusters(args) => args.run(),
+            Self::Drift(args) => args.run(),
             Self::FirstStories(args) => args.run(),
             Self::Passages(args) => args.run(),
             Self::Export(args) => args.run(),
+            Self::Report(args) => args.run(),
             Self::Info(args) => args.run(),
             Self::Merge(args) => args.run(),
             Self::Verify(args) => args.run(),

@@ -27,6 +27,8 @@ pub struct OutputArgs {
 #[derive(Clone, Copy, Debug)]
 pub enum Cell<'a> {
     Text(&'a [u8]),
+    /// An array in JSON, and otherwise one text with commas and spaces between the items.
+    List(&'a [&'a [u8]]),
     Integer(i64),
     /// Written with a fixed number of decimals.
     Real(f64),
@@ -98,6 +100,14 @@ impl Rows {
     fn cell(&mut self, cell: Cell<'_>) {
         let (start, line) = (self.line.len(), &mut self.line);
         let _ = match (cell, self.format) {
+            (Cell::List(items), RowFormat::Jsonl) => {
+                write!(
+                    line,
+                    "{}",
+                    items.iter().map(|item| String::from_utf8_lossy(item)).collect::<serde_json::Value>()
+                )
+            }
+            (Cell::List(items), _) => return self.cell(Cell::Text(&items.join(&b", "[..]))),
             (Cell::Integer(value), _) => write!(line, "{value}"),
             (Cell::Count(value), _) => write!(line, "{}", (value * 1e6).round() / 1e6),
             (Cell::Real(value), format) if value.is_finite() => {
@@ -165,7 +175,7 @@ impl Rows {
             if self.held.is_some() {
                 let (width, numbers) = &mut self.layout[at];
                 *width = self.line.width().min(72).max(*width);
-                *numbers |= !matches!(cell, Cell::Text(_) | Cell::Empty);
+                *numbers |= !matches!(cell, Cell::Text(_) | Cell::List(_) | Cell::Empty);
             }
             texts.push(self.line.clone());
         }

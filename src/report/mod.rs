@@ -1,7 +1,11 @@
-//! Plots and pages: static SVG in one HTML file that needs no script and no network.
+//! Plots and pages: static SVG in one HTML file that needs no network.
 
+mod base64;
+mod explorer;
+mod overview;
 mod page;
 mod plot;
 
+pub use overview::Overview;
 pub use page::{Page, escape};
 pub use plot::{Axis, Mark, Plot, Series};

@@ -2,7 +2,10 @@
 
 use std::fmt::Write as _;
 
+use sha2::{Digest, Sha256};
+
 use super::Plot;
+use super::base64::base64;
 
 /// The series colours are Okabe and Ito's, which stay apart for colour-blind readers.
 const STYLE: &str = "
@@ -47,7 +50,7 @@ pub fn escape(text: &str) -> String {
     safe
 }
 
-/// A page that is written from top to bottom. Every method but [`Page::markup`] escapes what it is given.
+/// A page that is written from top to bottom. Text is escaped; markup and scripts are not.
 #[derive(Clone, Debug)]
 pub struct Page {
     title: String,
@@ -55,11 +58,19 @@ pub struct Page {
     /// What comes before the first heading, and so before the list of contents.
     lead: String,
     body: String,
+    /// The digests of the scripts that may run, as the content security policy names them.
+    scripts: String,
 }
 
 impl Page {
     pub fn new(title: &str) -> Self {
-        Self { title: escape(title), headings: Vec::new(), lead: String::new(), body: String::new() }
+        Self {
+            title: escape(title),
+            headings: Vec::new(),
+            lead: String::new(),
+            body: String::new(),
+            scripts: String::new(),
+        }
     }
 
     /// Adds HTML as it is.
@@ -81,6 +92,12 @@ impl Page {
 
     /// Adds a table, with no caption if that is empty. A column of numbers is set flush right.
     pub fn table(&mut self, caption: &str, columns: &[impl AsRef<str>], rows: &[Vec<String>]) {
+        let rows: Vec<_> = rows.iter().map(|row| row.iter().map(|cell| escape(cell)).collect()).collect();
+        self.markup_table(caption, columns, &rows);
+    }
+
+    /// Adds a table whose cells are HTML.
+    pub fn markup_table(&mut self, caption: &str, columns: &[impl AsRef<str>], rows: &[Vec<String>]) {
         let is_number = |cell: &String| cell.chars().all(|c| c.is_ascii_digit() || ".,-+%".contains(c));
         let numeric = |at: usize| rows.iter().filter_map(|row| row.get(at)).all(is_number);
         let classes: Vec<_> = (0..columns.len()).map(|at| if numeric(at) { " class=\"number\"" } else { "" }).collect();
@@ -96,7 +113,7 @@ impl Page {
         for row in rows {
             html.push_str("<tr>");
             for (cell, class) in row.iter().zip(&classes) {
-                let _ = write!(html, "<td{class}>{}</td>", escape(cell));
+                let _ = write!(html, "<td{class}>{cell}</td>");
             }
             html.push_str("</tr>\n");
         }
@@ -108,16 +125,25 @@ impl Page {
         self.markup(&format!("<div class=\"plots\">{}</div>", plots.iter().map(Plot::html).collect::<String>()));
     }
 
+    /// Adds a module that runs once the page is read, and its style. No other script can run.
+    pub fn script(&mut self, code: &str, style: &str) {
+        // A browser hashes the script as it has parsed it, with line feeds alone.
+        let code = code.replace('\r', "");
+        let _ = write!(self.scripts, " 'sha256-{}'", base64(&Sha256::digest(&code)));
+        self.markup(&format!("<style>{style}</style>\n<script type=\"module\">{code}</script>"));
+    }
+
     /// The whole document. One with more than three sections lists them.
     pub fn html(&self) -> String {
-        let Self { title, headings, lead, body } = self;
+        let Self { title, headings, lead, body, scripts } = self;
         let links = headings.iter().zip(1..).map(|(text, at)| format!("<li><a href=\"#s{at}\">{text}</a></li>"));
         let contents =
             if headings.len() > 3 { format!("<nav><ul>{}</ul></nav>\n", links.collect::<String>()) } else { "".into() };
         format!(
             "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'; \
+             script-src{scripts}\">\n\
              <title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n\
              {lead}{contents}{body}</body>\n</html>\n"
         )

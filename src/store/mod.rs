@@ -2,10 +2,12 @@
 
 mod checkpoint;
 mod columns;
+mod drift;
 mod error;
 mod folder;
 mod manifest;
 mod passages;
+mod period;
 mod query;
 mod rejects;
 mod sealed;
@@ -15,10 +17,12 @@ mod verify;
 mod view;
 
 pub use checkpoint::{Checkpoint, InputState, OpenEpoch, Stamp, Stretch};
+pub use drift::Drift;
 pub use error::{AtPath, StoreError};
 pub use folder::{Folder, FolderLock};
 pub use manifest::{Manifest, Tally};
 pub use passages::PassageSearch;
+pub use period::{Period, PeriodError, Span};
 pub use query::{Estimator, Query, QueryError};
 pub use rejects::Rejects;
 pub use sealed::FORMAT_VERSION;

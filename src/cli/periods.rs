@@ -1,0 +1,81 @@
+//! The arguments that name two periods of a run, for `drift` and `report`.
+
+use super::Failure;
+use crate::store::{Drift, Manifest, Period, Run, Span, StoreError};
+
+#[derive(Clone, Debug, Default, PartialEq, clap::Args)]
+#[command(next_help_heading = "Periods")]
+pub struct PeriodArgs {
+    /// The earlier snapshot, by index or label, or a range FIRST..LAST on its own [default: halfway to --to]
+    #[arg(long, value_name = "EPOCH")]
+    pub from: Option<String>,
+    /// The later snapshot or range. A range may leave out either end [default: the newest]
+    #[arg(long, value_name = "EPOCH")]
+    pub to: Option<String>,
+    /// Take --to without the epochs of --from. Like a range, this needs a run with --keep-sums
+    #[arg(long)]
+    pub separate: bool,
+    /// Leave out keys with a lower count in either period [default: the run's]
+    #[arg(long, value_name = "COUNT", value_parser = count)]
+    pub min_count: Option<f64>,
+}
+
+fn count(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|count: &f64| count.is_finite() && *count >= 0.0).ok_or("expected a count of 0 or more")
+}
+
+/// The span that an argument names, and whether it is written as a range. A label with two dots in it is no range.
+fn span(run: &Run, text: Option<&str>) -> Result<(Span, bool), Failure> {
+    let (first, last) = match (run.manifest(text), text.and_then(|text| text.split_once(".."))) {
+        (Err(StoreError::NoSuchEpoch { .. }), Some(ends)) => ends,
+        (manifest, _) => return Ok((Span { first: None, last: manifest? }, false)),
+    };
+    let [first, last] = [first, last].map(|end| Some(end).filter(|end| !end.is_empty()));
+    let span = Span { first: first.map(|first| run.manifest(Some(first))).transpose()?, last: run.manifest(last)? };
+    if span.start() > span.last.index {
+        return Err(Failure::Usage(format!("the range {span} ends before it starts")));
+    }
+    Ok((span, true))
+}
+
+impl PeriodArgs {
+    /// The epoch halfway through those before `to`.
+    pub fn halfway<'a>(manifests: &'a [Manifest], to: &Manifest) -> Option<&'a Manifest> {
+        manifests.partition_point(|manifest| manifest.index < to.index).checked_sub(1).map(|last| &manifests[last / 2])
+    }
+
+    pub fn drift(&self, run: &Run) -> Result<Drift, Failure> {
+        if run.settings.is_documents() {
+            return Err(Failure::Usage("documents never change, so they have no drift; see `first-stories`".into()));
+        }
+        let (manifests, (mut to, to_is_range)) = (run.manifests()?, span(run, self.to.as_deref())?);
+        let (from, from_is_range) = match &self.from {
+            Some(from) => span(run, Some(from))?,
+            None => {
+                let last = match &to.first {
+                    Some(first) => manifests.iter().rfind(|manifest| manifest.index < first.index),
+                    None => Self::halfway(&manifests, &to.last),
+                };
+                let none = "drift needs an earlier epoch to compare with; cut the run into several with --epoch";
+                (Span { first: None, last: last.ok_or_else(|| Failure::Other(none.into()))?.clone() }, false)
+            }
+        };
+        if (from.start(), from.last.index) == (to.start(), to.last.index) {
+            return Err(Failure::Usage(format!("--from and --to are both {from}")));
+        }
+        if self.separate && to.start() <= from.last.index {
+            let first = manifests.iter().find(|next| next.index > from.last.index && next.index <= to.last.index);
+            let none = || Failure::Usage("with --separate, --to must end after --from".into());
+            to.first = Some(first.ok_or_else(none)?.clone());
+        }
+        let period = |span: Span| {
+            let least = self.min_count.unwrap_or(span.last.min_count);
+            if self.separate || from_is_range || to_is_range {
+                Period::alone(run, span, least)
+            } else {
+                Period::published(run, span.last, least)
+            }
+        };
+        Ok(Drift::new(run, [period(from)?, period(to)?])?)
+    }
+}

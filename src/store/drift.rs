@@ -1,0 +1,102 @@
+//! The keys whose use differs most between two periods.
+//!
+//! A key that was seen a few times moves far by chance alone. So each is judged against its peers, the keys whose
+//! counts leave about as much to chance, and only the angle beyond what those reach is called drift.
+
+use super::{Period, Run, StoreError};
+use crate::sketch::{bits_cosine, hamming, sums_cosine};
+
+/// The keys on each side, in the order of noise, that are a key's peers.
+const PEERS: usize = 100;
+/// Chance is taken to reach this many times as far above the peers' median as their upper quartile is.
+const REACH: f64 = 3.0;
+/// A neighbour is gained or lost only if it is outside a list this many times as long in the other period.
+const SLACK: usize = 3;
+
+/// How one key differs between two periods.
+#[derive(Clone, Copy, Debug)]
+pub struct Shift {
+    /// Its rank in each period.
+    pub ranks: [usize; 2],
+    pub hamming: u32,
+    pub cosine: f64,
+    /// The angle in degrees beyond what chance explains; negative if chance explains all.
+    pub score: f64,
+}
+
+pub struct Drift {
+    pub periods: [Period; 2],
+    /// Of every key that both periods have, the highest score first.
+    pub shifts: Vec<Shift>,
+}
+
+/// How far chance moves each key, given the angles of all keys in the order of their noise.
+fn chance(angles: &[f64]) -> Vec<f64> {
+    let (width, mut peers) = (angles.len().min(2 * PEERS + 1), Vec::new());
+    let reach = |at: usize| {
+        peers.clear();
+        peers.extend_from_slice(&angles[at.saturating_sub(PEERS).min(angles.len() - width)..][..width]);
+        let [median, quartile] =
+            [2, 3].map(|quarters| *peers.select_nth_unstable_by((width - 1) * quarters / 4, f64::total_cmp).1);
+        median + REACH * (quartile - median)
+    };
+    (0..angles.len()).map(reach).collect()
+}
+
+impl Drift {
+    pub fn new(run: &Run, periods: [Period; 2]) -> Result<Self, StoreError> {
+        let [from, to] = &periods;
+        // Where one period holds the other, the records that they share add no noise to their difference.
+        let is_nested = from.span.start() == to.span.start() && run.settings.decay == 1.0;
+        let mut measured = Vec::new();
+        for (a, key) in from.snapshot.keys.iter().enumerate() {
+            let Ok(b) = to.snapshot.keys.search(key) else { continue };
+            let hamming = hamming(from.snapshot.signatures.get(a), to.snapshot.signatures.get(b));
+            let cosine = match from.sums(a)?.zip(to.sums(b)?) {
+                Some((earlier, later)) => sums_cosine(&earlier, &later),
+                None => bits_cosine(hamming, run.settings.bits),
+            };
+            let [x, y] = [from.snapshot.counts[a], to.snapshot.counts[b]].map(|count| 1.0 / count.max(1) as f64);
+            let noise = if is_nested { (x - y).abs() } else { x + y };
+            measured.push((noise, Shift { ranks: [a, b], hamming, cosine, score: libm::acos(cosine).to_degrees() }));
+        }
+        measured.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut shifts: Vec<Shift> = measured.into_iter().map(|entry| entry.1).collect();
+        let angles: Vec<f64> = shifts.iter().map(|shift| shift.score).collect();
+        shifts.iter_mut().zip(chance(&angles)).for_each(|(shift, chance)| shift.score -= chance);
+        shifts.sort_by(|a, b| b.score.total_cmp(&a.score).then(a.ranks.cmp(&b.ranks)));
+        Ok(Self { periods, shifts })
+    }
+
+    pub fn key(&self, shift: &Shift) -> &[u8] {
+        self.periods[0].snapshot.keys.get(shift.ranks[0])
+    }
+
+    /// The key's stored count in each period.
+    pub fn counts(&self, shift: &Shift) -> [i64; 2] {
+        [0, 1].map(|at| self.periods[at].snapshot.counts[shift.ranks[at]])
+    }
+
+    /// Of the key's `count` nearest in each period, those that it gained and those that it lost, nearest first.
+    pub fn gained_and_lost(&self, shift: &Shift, count: usize) -> Result<[Vec<&[u8]>; 2], StoreError> {
+        let near = |at: usize| self.periods[at].neighbours(shift.ranks[at], count.saturating_mul(SLACK));
+        let (earlier, later) = (near(0)?, near(1)?);
+        Ok([(&later, &earlier), (&earlier, &later)]
+            .map(|(here, there)| here.iter().take(count).copied().filter(|key| !there.contains(key)).collect()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_steady_key_that_moved_outranks_noisy_ones_that_moved_further() {
+        let mut angles: Vec<f64> = (0..2000).map(|at| f64::from(at) / 25.0 + f64::from(at % 7)).collect();
+        angles[150] = 40.0;
+        let excess: Vec<f64> = angles.iter().zip(chance(&angles)).map(|(angle, chance)| angle - chance).collect();
+        assert!(excess[150] > 15.0);
+        assert_eq!(excess.iter().filter(|&&excess| excess > 5.0).count(), 1);
+        assert_eq!((chance(&[]), chance(&[3.0])), (vec![], vec![3.0]));
+    }
+}
