@@ -22,7 +22,8 @@ fn assert_fails(running: Running, words: &[&str]) {
     let ran = running.wait();
     assert!(ran.code == Some(1) && words.iter().all(|word| ran.err.contains(word)), "expected {words:?}: {ran:?}");
     assert!(
-        ran.err.lines().filter(|line| !line.starts_with("Published")).count() == 1 && ran.out.is_empty(),
+        ran.err.lines().filter(|line| !line.starts_with("Published") && !line.starts_with("Mend")).count() == 1
+            && ran.out.is_empty(),
         "{ran:?}"
     );
 }

@@ -23,7 +23,7 @@ fn every_method_gives_one_answer_on_any_workers_and_processes() {
         "--key field:author --weights rarity --top 3",
         "--key doc --epoch day --time-field date",
         "--key doc --epoch file --family pstable --top 1",
-        "--key doc --family fuzzy --features terms",
+        "--key doc --family fuzzy --bands 8",
     ];
     for (number, job) in jobs.iter().enumerate() {
         let histories = ["--workers 1", "--workers 3", "--processes 3 --workers 2"].map(|split| {

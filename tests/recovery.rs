@@ -2,6 +2,7 @@
 
 mod common;
 
+use std::io::Write;
 use std::process::Command;
 use std::time::Instant;
 
@@ -163,8 +164,10 @@ fn a_full_disk_leaves_the_last_epoch_and_checkpoint_whole() {
 #[test]
 fn a_crash_between_the_checkpoint_and_the_manifest_loses_no_epoch() {
     let scratch = Scratch::new();
-    scratch.write("text", Random::new(1).text(300, 100));
-    scratch.ok("run text --out run");
+    let mut running = scratch.start("run - --epoch records:300 --out run");
+    running.child().stdin.as_mut().unwrap().write_all(Random::new(1).text(300, 100).as_bytes()).unwrap();
+    wait_until("the epoch is published", || !scratch.history("run").is_empty());
+    drop(running);
     let history = scratch.history("run");
     std::fs::remove_file(scratch.path("run/epochs/000000/manifest.json")).unwrap();
     scratch.fails("export run", 1, &["no complete epoch"]);

@@ -127,7 +127,7 @@ impl Folder {
 
     pub fn settings(&self) -> Result<Settings, StoreError> {
         let path = self.0.join(RUN);
-        if !path.is_file() && !self.0.join(EPOCHS).is_dir() {
+        if !path.is_file() && self.epochs().unwrap_or_default().is_empty() {
             return Err(StoreError::NoRun(self.0.clone()));
         }
         sealed::read_json::<RunFile>(&path)?.settings.validated().map_err(|error| StoreError::damaged(&path, error))

@@ -45,7 +45,8 @@ pub fn verify(path: &Path) -> Result<Verdict, StoreError> {
         .filter(|checkpoint| checkpoint.closing.is_none())
         .and_then(|checkpoint| checkpoint.epoch.previous());
     let last = published.last().copied().max(closed);
-    for epoch in last.into_iter().flat_map(|last| published.first().unwrap_or(&last).0..=last.0).map(Epoch) {
+    let first = if run.settings.keep_epochs.is_some() { published.first().copied().or(last) } else { Some(Epoch(0)) };
+    for epoch in first.zip(last).into_iter().flat_map(|(first, last)| first.0..=last.0).map(Epoch) {
         let faults = verdict.faults.len();
         if let Some(manifest) = verdict.note(folder.manifest(epoch)) {
             for (name, sum) in &manifest.files {

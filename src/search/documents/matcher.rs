@@ -52,13 +52,46 @@ const AUDITED: u8 = 2;
 type Candidate = (u32, u32, u8);
 
 multiversion! {
-    /// Proposes, for each member from `old` on, the members just before it that lie within `cut`.
+    /// Proposes, for each member from `old` on, the members before it that lie within `cut`.
     fn propose(members: &[u32], signatures: &Signatures, old: usize, cut: u32, proposed: &mut HashSet<(u32, u32)>) {
         for at in old..members.len() {
             let query = signatures.get(at);
-            for before in at.saturating_sub(CROWD)..at {
+            for before in 0..at {
                 if hamming(query, signatures.get(before)) <= cut {
                     proposed.insert((members[at], members[before]));
+                }
+            }
+        }
+    }
+}
+
+/// A bucket of more members than this is a [`Throng`].
+const FEW: usize = 64;
+
+/// A large bucket.
+struct Throng {
+    members: Vec<u32>,
+    /// The members before this place have been searched already.
+    old: usize,
+}
+
+multiversion! {
+    /// Does what [`propose`] does for all of `throngs`, one document at a time. Documents that share a large bucket
+    /// tend to share many, and a mark on each then finds the repeats far more cheaply than a set of pairs.
+    fn propose_in_throngs(throngs: &[Throng], signatures: &Signatures, cut: u32, candidates: &mut Vec<Candidate>) {
+        let mut places: Vec<(u32, u32, u32)> = Vec::new();
+        for (number, throng) in throngs.iter().enumerate() {
+            places.extend((throng.old..throng.members.len()).map(|at| (throng.members[at], number as u32, at as u32)));
+        }
+        places.sort_unstable();
+        let mut last_met_by = vec![0; if places.is_empty() { 0 } else { signatures.len() }];
+        for (later, throng, at) in places {
+            let (query, at) = (signatures.get(later as usize), at as usize);
+            for &earlier in &throngs[throng as usize].members[at.saturating_sub(CROWD)..at] {
+                if std::mem::replace(&mut last_met_by[earlier as usize], later) != later
+                    && hamming(query, signatures.get(earlier as usize)) <= cut
+                {
+                    candidates.push((later, earlier, PROPOSED));
                 }
             }
         }
@@ -148,15 +181,20 @@ impl Matcher {
     fn look_up(&mut self, corpus: &Corpus, new: &[u32], candidates: &mut Vec<Candidate>) {
         let (mut proposed, mut signatures, isa) =
             (HashSet::new(), Signatures::new(corpus.signatures.bits()), Isa::best());
+        let mut throngs = Vec::new();
         let codes: Vec<(u32, &[u64])> = new.iter().map(|&document| (document, corpus.code(document))).collect();
         self.index.insert(codes.iter().copied(), |members, old| {
             self.crowded |= members.len() > CROWD + 1;
             let (members, old) = (&members[old.saturating_sub(CROWD)..], old.min(CROWD));
+            if members.len() > FEW {
+                return throngs.push(Throng { members: members.to_vec(), old });
+            }
             signatures.clear();
             members.iter().for_each(|&member| signatures.push(corpus.signatures.get(member as usize)));
             propose(isa, members, &signatures, old, self.cut, &mut proposed);
         });
         candidates.extend(proposed.into_iter().map(|(later, earlier)| (later, earlier, PROPOSED)));
+        propose_in_throngs(isa, &throngs, &corpus.signatures, self.cut, candidates);
     }
 
     /// Compares the firsts at these places with all before them.
