@@ -102,7 +102,7 @@ fn recognize(sample: &Sample, options: &ReadOptions) -> bool {
         (true, false) if tight => header.is_plain() && fitting * 2 >= rows && (header.title_lines == 0 || rows > 0),
         (true, false) => {
             let one_word = header.names.iter().all(|name| !name.contains(' '));
-            header.is_plain() && one_word && rows >= 3 && fitting == rows
+            header.is_plain() && one_word && rows >= 2 && fitting == rows
         }
         (false, false) => false,
     }
