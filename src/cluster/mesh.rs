@@ -19,10 +19,9 @@ const MOST_HANDSHAKES: usize = 1024;
 
 /// The `host:port` lines of a hosts file. `#` starts a comment.
 pub fn read_hosts(path: &Path) -> Result<Vec<String>, ClusterError> {
-    let bytes =
-        std::fs::read(path).map_err(|error| ClusterError::Hosts(format!("cannot read {}: {error}", path.display())))?;
+    let list = crate::input::read_list(path, None).map_err(|error| ClusterError::Hosts(error.to_string()))?;
     let mut hosts: Vec<String> = Vec::new();
-    for (line, number) in encoding_rs::UTF_8.decode(&bytes).0.replace("\r\n", "\n").split(['\n', '\r']).zip(1..) {
+    for (number, line) in list.lines {
         let host = line.split('#').next().unwrap_or_default().trim();
         let has_port = |(name, port): (&str, &str)| {
             !name.is_empty() && !name.contains(char::is_whitespace) && port.parse::<u16>().is_ok_and(|port| port > 0)

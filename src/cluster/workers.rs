@@ -15,6 +15,9 @@ const GRACE: Duration = Duration::from_secs(2);
 
 fn report_panics(alarm: Alarm) {
     std::panic::set_hook(Box::new(move |panic| {
+        if crate::input::panic_is_caught() {
+            return;
+        }
         let message = panic.payload_as_str().unwrap_or("no message");
         if message.starts_with("timely communication error") {
             std::thread::sleep(GRACE);

@@ -44,10 +44,11 @@ impl Rules {
             keys: None,
             rarity,
         };
-        // An entry matches as it is written, and as a token of the same spelling would be.
+        // An entry matches as it is written, and as a token or a label of the same spelling would be.
         let ids = |entries: &BTreeSet<String>| -> HashSet<KeyId> {
             let forms = |entry: &String| {
-                [entry.clone(), entry.nfc().collect(), rules.fold(&entry.nfc().collect::<String>()).into_owned()]
+                let label = crate::input::clean_name(entry);
+                [entry.clone(), entry.nfc().collect(), rules.fold(&label).into_owned(), label.into_owned()]
             };
             entries.iter().flat_map(forms).map(|form| KeyId::of(form.as_bytes())).collect()
         };

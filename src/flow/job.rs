@@ -62,29 +62,24 @@ pub struct Job {
     /// What a new run starts from; `None` if the folder's run goes on.
     pub(super) fresh: Option<(Lists, Checkpoint)>,
     pub(super) lock: Option<FolderLock>,
+    /// What preparing found, to be told when the run starts.
+    pub(super) notices: Vec<String>,
 }
 
 fn usage<T>(message: impl Into<String>) -> Result<T, RunError> {
     Err(JobError(message.into()).into())
 }
 
-/// The lines of a list of words or keys, in whatever encoding it was saved.
-fn read_list(path: &Path) -> Result<BTreeSet<String>, RunError> {
-    let file = std::fs::File::open(path).or_else(|error| usage(format!("cannot read {}: {error}", path.display())))?;
-    let options = ReadOptions { format: Format::Text, ..ReadOptions::default() };
-    let (mut reader, mut lines) =
-        (input::Reader::from_stream(Box::new(file), &path.to_string_lossy(), &options)?, BTreeSet::new());
-    while let Some(batch) = reader.read(u64::MAX)? {
-        lines.extend(batch.records.iter().map(|record| batch.text(record).trim().to_owned()));
-    }
-    Ok(lines)
-}
-
 /// `stored`, with the lists that the flags name in place of its own.
-fn read_lists(flags: &SettingFlags, stored: Lists) -> Result<Lists, RunError> {
+fn read_lists(flags: &SettingFlags, stored: Lists, notices: &mut Vec<String>) -> Result<Lists, RunError> {
+    let mut read = |path: &Path| -> Result<BTreeSet<String>, RunError> {
+        let list = input::read_list(path, flags.encoding.as_deref()).or_else(|error| usage(error.to_string()))?;
+        notices.extend(list.notices);
+        Ok(list.lines.into_iter().map(|(_, entry)| entry).collect())
+    };
     Ok(Lists {
-        stopwords: flags.stopwords.as_deref().map_or(Ok(stored.stopwords), read_list)?,
-        keys: flags.keys.as_deref().map(read_list).transpose()?.or(stored.keys),
+        stopwords: flags.stopwords.as_deref().map_or(Ok(stored.stopwords), &mut read)?,
+        keys: flags.keys.as_deref().map(read).transpose()?.or(stored.keys),
     })
 }
 
@@ -141,19 +136,19 @@ impl Job {
             in_folder: false,
         };
         let roots: Vec<Source> = paths.iter().map(root).collect();
-        let mut fresh = None;
+        let (mut fresh, mut notices) = (None, Vec::new());
         if process == 0 && resumed.is_none() {
             fresh = Some((
-                read_lists(&given, Lists::default())?,
+                read_lists(&given, Lists::default(), &mut notices)?,
                 Checkpoint { roots: roots.clone(), ..Checkpoint::default() },
             ));
-        } else if process == 0 && read_lists(&given, folder.lists()?)? != folder.lists()? {
+        } else if process == 0 && read_lists(&given, folder.lists()?, &mut notices)? != folder.lists()? {
             return usage(
                 "this run has other --stopwords or --keys; leave the flags out, since the run has stored its lists",
             );
         }
         let settings = resumed.map_or_else(|| given.resolve(), Ok)?;
-        let job = Self { settings, folder, flags, process, roots, streams, addends: Vec::new(), fresh, lock };
+        let job = Self { settings, folder, flags, process, roots, streams, addends: Vec::new(), fresh, lock, notices };
         job.check().map(|()| job)
     }
 
@@ -229,6 +224,7 @@ impl Job {
 
     /// Runs to the end. After an error the process must exit, since workers may be left standing.
     pub fn run(self, observer: Observer) -> Result<(), RunError> {
+        self.notices.iter().for_each(|notice| observer.notice(notice.clone()));
         let (mesh, _children) = self.join(&observer.stop)?;
         let (alarm, silence) = (Alarm::default(), self.flags.silence_limit());
         let shared = Arc::new(Shared {

@@ -103,6 +103,7 @@ impl Job {
             return Err(JobError(format!("{} already holds a run; choose another --out", out.display())).into());
         }
         let fresh = Some((first.folder.lists()?, merged));
-        Ok(Self { settings, folder, flags, process: 0, roots: Vec::new(), streams: Vec::new(), addends, fresh, lock })
+        let (roots, streams, notices) = Default::default();
+        Ok(Self { settings, folder, flags, process: 0, roots, streams, addends, fresh, lock, notices })
     }
 }

@@ -19,6 +19,7 @@ use std::path::Path;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 use xxhash_rust::xxh3::xxh3_64;
 
+pub use self::parquet::panic_is_caught;
 use super::batch::{Batch, Content};
 use super::error::{Fault, Halt, clipped};
 use super::options::ReadOptions;
@@ -236,7 +237,7 @@ impl Draft {
     }
 
     fn set_label(&mut self, label: &str) -> Result<(), Fault> {
-        self.label.push_str(&clean(label));
+        self.label.push_str(&clean_name(label));
         match &self.needed_label {
             Some(name) if self.label.is_empty() => Err(Fault::Malformed(format!("the key field {name} is empty"))),
             _ => Ok(()),
@@ -252,7 +253,7 @@ impl Draft {
 }
 
 /// A name without padding, in composed form, with a plain space for a no-break one.
-fn clean(name: &str) -> Cow<'_, str> {
+pub fn clean_name(name: &str) -> Cow<'_, str> {
     const NO_BREAK: [char; 2] = ['\u{a0}', '\u{202f}'];
     let name = name.trim_matches(is_blank);
     if name.is_ascii() || is_nfc(name) && !name.contains(NO_BREAK) {

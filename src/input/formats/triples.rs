@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::rows::{DELIMITERS, Row, declared_delimiter};
-use super::{Draft, Entry, Item, Parser, Setting, clean};
+use super::{Draft, Entry, Item, Parser, Setting, clean_name};
 use crate::input::batch::Content;
 use crate::input::dates;
 use crate::input::decimal::{self, DecimalError};
@@ -76,7 +76,7 @@ fn is_header([key, feature, weight, _]: &[Cow<str>; 4]) -> bool {
 
 impl Triples {
     fn fill(&self, [key, feature, weight, time]: &[Cow<str>; 4], draft: &mut Draft) -> Result<(), Fault> {
-        let (key, feature) = (clean(key), clean(feature));
+        let (key, feature) = (clean_name(key), clean_name(feature));
         if key.is_empty() || feature.is_empty() {
             return Err(Fault::Malformed(format!("the {} is empty", if key.is_empty() { "key" } else { "feature" })));
         }

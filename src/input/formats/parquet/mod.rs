@@ -1,18 +1,21 @@
 //! Parquet: a record is a row. Only the columns that the job names are read.
 
+mod guard;
+
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{Read, Write};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
-use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::{ByteArray, DataType};
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
+pub use self::guard::panic_is_caught;
+use self::guard::{CheckedPages, guarded};
 use super::{Draft, Entry, Item, Parser, Setting};
 use crate::input::error::{Fault, Halt, quoted};
 use crate::input::fields::{Columns, Wanted};
@@ -24,8 +27,9 @@ use crate::job::Format;
 pub const ENTRY: Entry =
     Entry { format: Format::Parquet, extensions: &["parquet", "pq"], recognize: |_, _| false, parser };
 
-/// How many rows are decoded at a time.
+/// How many rows are decoded at a time, unless they would take more than `DECODED_BYTES`.
 const ROWS: usize = 256;
+const DECODED_BYTES: usize = 16 << 20;
 
 fn parser(setting: &Setting) -> Box<dyn Parser> {
     Box::new(Parquet { options: setting.options.clone(), path: setting.path.map(PathBuf::from), table: None })
@@ -46,6 +50,8 @@ struct Table {
     readers: Vec<Column>,
     /// How many rows of the group are not yet decoded.
     undecoded: usize,
+    /// The mean size of their wanted columns, as the file states it.
+    row_bytes: usize,
     /// The decoded rows that are still to come.
     decoded: std::ops::Range<usize>,
     rows_read: u64,
@@ -69,11 +75,6 @@ enum Value {
 
 fn damaged(cause: impl std::fmt::Display) -> Halt {
     Halt::Damaged(format!("this is not a whole, valid Parquet file ({cause})\nCheck --format, or copy the file again."))
-}
-
-/// Runs a call into the Parquet library, which panics on some corrupt files.
-fn guarded<T>(call: impl FnOnce() -> ParquetResult<T>) -> Result<T, Halt> {
-    catch_unwind(AssertUnwindSafe(call)).map_err(|_| damaged("its data is corrupt"))?.map_err(damaged)
 }
 
 impl Parquet {
@@ -102,7 +103,7 @@ impl Parquet {
     fn open(&self, input: &mut Window) -> Result<Table, Halt> {
         let file = self.seekable(input)?;
         let size = file.metadata().map_err(damaged)?.len();
-        let file = guarded(|| SerializedFileReader::new(file))?;
+        let file = guarded(|| SerializedFileReader::new(file)).map_err(damaged)?;
         let leaves = file.metadata().file_metadata().schema_descr().columns();
         let names: Vec<_> = leaves.iter().map(|leaf| leaf.path().string()).collect();
         let columns = Wanted::new(&self.options).columns(&names, self.options.needs_time).map_err(Halt::Unfit)?;
@@ -112,7 +113,17 @@ impl Parquet {
                 quoted(&names[list])
             )));
         }
-        Ok(Table { file, size, columns, next_group: 0, readers: Vec::new(), undecoded: 0, decoded: 0..0, rows_read: 0 })
+        Ok(Table {
+            file,
+            size,
+            columns,
+            next_group: 0,
+            readers: Vec::new(),
+            undecoded: 0,
+            row_bytes: 0,
+            decoded: 0..0,
+            rows_read: 0,
+        })
     }
 }
 
@@ -124,7 +135,12 @@ impl Parser for Parquet {
         };
         draft.line = table.rows_read + 1;
         if table.decoded.is_empty() {
-            guarded(|| table.decode())?;
+            guarded(|| table.open_group()).map_err(damaged)?;
+            // A page is decompressed whole, so this must be known beforehand. The margin is for headers and statistics.
+            if table.row_bytes > self.options.max_record_bytes.saturating_add(DECODED_BYTES) {
+                return Err(Halt::TooLong);
+            }
+            guarded(|| table.decode()).map_err(damaged)?;
         }
         let Some(row) = table.decoded.next() else { return Ok(Item::End) };
         table.rows_read += 1;
@@ -152,22 +168,33 @@ impl Parser for Parquet {
 }
 
 impl Table {
-    /// Decodes the next rows, if there are any.
-    fn decode(&mut self) -> ParquetResult<()> {
-        while self.undecoded == 0 {
-            if self.next_group == self.file.num_row_groups() {
-                return Ok(());
-            }
+    /// Moves on to a row group with rows to decode, if there is one.
+    fn open_group(&mut self) -> ParquetResult<()> {
+        while self.undecoded == 0 && self.next_group < self.file.num_row_groups() {
             let group = self.file.get_row_group(self.next_group)?;
             self.next_group += 1;
             self.undecoded = group.metadata().num_rows().try_into()?;
             let column = |index| {
                 let descriptor = group.metadata().schema_descr().column(index);
-                Ok(Column { index, descriptor, reader: group.get_column_reader(index)?, values: Vec::new() })
+                let (pages, nullable) = (group.get_column_page_reader(index)?, descriptor.max_def_level() > 0);
+                let pages = Box::new(CheckedPages { pages, rows: self.undecoded, nullable });
+                Ok(Column {
+                    index,
+                    reader: get_column_reader(descriptor.clone(), pages),
+                    descriptor,
+                    values: Vec::new(),
+                })
             };
             self.readers = self.columns.all().map(column).collect::<ParquetResult<_>>()?;
+            let sizes = self.columns.all().map(|index| group.metadata().column(index).uncompressed_size());
+            self.row_bytes = usize::try_from(sizes.fold(0, i64::saturating_add))? / self.undecoded.max(1);
         }
-        let rows = self.undecoded.min(ROWS);
+        Ok(())
+    }
+
+    /// Decodes the next rows of the group, if there are any.
+    fn decode(&mut self) -> ParquetResult<()> {
+        let rows = (DECODED_BYTES / self.row_bytes.max(1)).clamp(1, ROWS).min(self.undecoded);
         self.readers.iter_mut().try_for_each(|column| column.decode(rows))?;
         self.undecoded -= rows;
         self.decoded = 0..rows;
