@@ -178,9 +178,9 @@ impl Progress {
             )];
         }
         let commands: &[&str] = match (self.run.settings.is_documents(), self.run.settings.passage) {
-            (true, Some(_)) => &["passages {} SUSPECT-FILE", "pairs {}"],
-            (true, None) => &["pairs {}", "clusters {} --drop", "first-stories {}"],
+            (true, Some(_)) => &["passages {} SUSPECT-FILE"],
             _ if newest.pairs == 0 => &["similar {} KEY", "export {}"],
+            (true, None) => &["pairs {}", "clusters {} --drop", "first-stories {}"],
             _ => &["similar {} KEY", "pairs {}", "report {}"],
         };
         ["Try next:".into()]
