@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::kernel::{self, Lane};
+use super::kernel::{self, Lane, multiversion};
 use super::slab::Slab;
 use super::{Amount, Key, KeyId, Pool, Term, Updates};
 
@@ -48,6 +48,24 @@ const KEEP: u16 = 24;
 /// The memory of all rows, which should stay in cache.
 const ROW_BYTES: usize = 4 << 20;
 
+/// The updates that are queued before they are added, and how far ahead in that queue rows are fetched.
+const QUEUE: usize = 512;
+const AHEAD: usize = 6;
+
+/// A row and the two terms to add to it.
+type Queued = (u32, [Term; 2]);
+
+multiversion! {
+    fn add_queued<T: Lane>(pool: &Pool, rows: &mut Slab<T>, queue: &[Queued]) {
+        for (at, (row, terms)) in queue.iter().enumerate() {
+            if let Some((ahead, _)) = queue.get(at + AHEAD) {
+                kernel::prefetch(rows.get(*ahead));
+            }
+            kernel::add_small_inline(pool, rows.get_mut(*row), terms, 0);
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 struct Slot {
@@ -68,6 +86,9 @@ pub struct Combiner<T> {
     pool: Arc<Pool>,
     slots: Box<[Slot]>,
     rows: Slab<T>,
+    /// Updates that the slots have counted and the rows still lack. Adding them in a loop of their own keeps the rows'
+    /// cache misses apart from the branches that sort keys.
+    queue: Vec<Queued>,
     max_rows: usize,
     until_sweep: u32,
     outbox: Outbox,
@@ -81,6 +102,7 @@ impl<T: Lane> Combiner<T> {
         Self {
             slots: vec![empty; SLOTS].into(),
             rows: Slab::new(pool.lanes()),
+            queue: Vec::with_capacity(QUEUE),
             max_rows: (ROW_BYTES / (pool.lanes() * size_of::<T>())).clamp(1024, SLOTS),
             until_sweep: SWEEP_EVERY,
             outbox: Outbox::new(workers),
@@ -96,9 +118,15 @@ impl<T: Lane> Combiner<T> {
         &mut self.outbox
     }
 
+    fn catch_up(&mut self) {
+        add_queued(self.pool.isa(), &self.pool, &mut self.rows, &self.queue);
+        self.queue.clear();
+    }
+
     fn send(&mut self, at: usize) {
-        let slot = &mut self.slots[at];
-        if slot.count > 0 {
+        if self.slots[at].count > 0 {
+            self.catch_up();
+            let slot = &mut self.slots[at];
             let (key, row) = (Key::with_id(slot.id, &[]), self.rows.get_mut(slot.row.into()));
             let amount = Amount { count: slot.count.into(), features: slot.features.into(), position: 0 };
             self.outbox.of(key).push_partial(key, amount, row.iter().map(|&sum| sum.into() as i32));
@@ -110,6 +138,7 @@ impl<T: Lane> Combiner<T> {
     /// Tightens the row's bound, and empties the row if `reach` would still come near its limit.
     #[cold]
     fn make_room(&mut self, at: usize, reach: u64) {
+        self.catch_up();
         let slot = &mut self.slots[at];
         slot.bound = kernel::peak(self.pool.isa(), self.rows.get(slot.row.into())) as u32;
         if u64::from(slot.bound) + reach > Self::ROOM / 4 * 3 {
@@ -176,7 +205,13 @@ impl<T: Lane> UpdateSink for Combiner<T> {
             slot.features += terms.len() as u32;
             slot.bound += reach as u32;
             slot.heat = slot.heat.saturating_add(1);
-            kernel::add_small_inline(&self.pool, self.rows.get_mut(slot.row.into()), terms, 0);
+            match *terms {
+                [left, right] => self.queue.push((slot.row.into(), [left, right])),
+                _ => kernel::add_small_inline(&self.pool, self.rows.get_mut(slot.row.into()), terms, 0),
+            }
+            if self.queue.len() == QUEUE {
+                self.catch_up();
+            }
         } else {
             self.vote(at, key.id);
             self.outbox.add(key, amount, terms);

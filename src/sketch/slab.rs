@@ -1,4 +1,4 @@
-//! Rows of one width, in pages that never move.
+//! Memory for what is visited at random: rows of one width in pages that never move, and vectors in huge pages.
 
 use std::marker::PhantomData;
 
@@ -6,6 +6,25 @@ use bytemuck::Pod;
 use memmap2::MmapMut;
 
 const PAGE_BYTES: usize = 4 << 20;
+
+/// An empty vector with this capacity, in huge pages where the system has them. Memory that is visited at random
+/// otherwise spends much of its time on TLB misses.
+#[allow(unsafe_code)]
+pub fn huge_vec<T>(capacity: usize) -> Vec<T> {
+    let vector = Vec::<T>::with_capacity(capacity);
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let start = vector.as_ptr().cast::<u8>().cast_mut();
+        let skipped = start.align_offset(HUGE_PAGE);
+        let bytes = (capacity * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+        if bytes > 0 {
+            // SAFETY: the range lies within the allocation, and the advice changes no content. A refusal costs speed.
+            unsafe { libc::madvise(start.wrapping_add(skipped).cast(), bytes, libc::MADV_HUGEPAGE) };
+        }
+    }
+    vector
+}
 
 /// An arena of zeroed, cache-aligned rows. Growing copies nothing, and freed rows are used again.
 pub struct Slab<T> {

@@ -7,7 +7,7 @@ use super::lossy::LossyRows;
 use super::updates::{Payload, Update};
 use super::{
     Changes, FeatureCounts, Key, KeyId, KeyState, Lossy, Model, Overflow, Sequence, Signature, Strings, Sums, Term,
-    Terms, Updates, Weighting, kernel, mix,
+    Terms, Updates, Weighting, huge_vec, kernel, mix,
 };
 
 /// How sums are kept.
@@ -152,6 +152,11 @@ impl KeyTable {
         } else {
             Cell::Empty
         };
+        if self.slots.len() == self.slots.capacity() {
+            let old = std::mem::take(&mut self.slots);
+            self.slots = huge_vec(2 * old.len() + 16);
+            self.slots.extend(old);
+        }
         self.slots.push(Slot {
             id: key.id,
             count: 0,
@@ -169,7 +174,9 @@ impl KeyTable {
     }
 
     fn rebuild_index(&mut self) {
-        self.index = vec![0; (self.slots.len() * 2).next_power_of_two().max(1 << 10)];
+        let size = (self.slots.len() * 2).next_power_of_two().max(1 << 10);
+        self.index = huge_vec(size);
+        self.index.resize(size, 0);
         for slot in 0..self.slots.len() {
             let hash = self.slots[slot].id.hash64();
             let at = self.probe(hash, |_| false).0;
