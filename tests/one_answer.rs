@@ -142,3 +142,19 @@ fn unlike_runs_are_not_merged() {
     scratch.ok("run 1.txt --out grown");
     scratch.fails("merge a0 grown --out merged", 1, &["the same input"]);
 }
+
+/// With this many keys, one or two workers compare each pair once, and three take the plain scan.
+#[test]
+fn both_forms_of_the_scan_give_one_answer() {
+    let (scratch, mut random) = (Scratch::new(), Random::new(1));
+    let line = |random: &mut Random, key: usize| format!("k{key}\tf{}\t1\n", random.below(300));
+    scratch.write("in/a", (0..75_000).map(|at| line(&mut random, at / 3)).collect::<String>());
+    scratch.write("in/b", (0..200).map(|at| line(&mut random, at * 130)).collect::<String>());
+    let histories = [1, 2, 3].map(|workers| {
+        scratch
+            .ok(&format!("run in --format triples --epoch file --bits 64 --top 3 --workers {workers} --out {workers}"));
+        scratch.history(&workers.to_string())
+    });
+    assert_eq!(histories[0][0]["keys"], 25_000);
+    assert!(histories[0] == histories[1] && histories[0] == histories[2]);
+}

@@ -120,7 +120,7 @@ impl Snapshot {
         let (mut finder, ranks, mut found) =
             (Finder::new(SearchOptions::new(Some(Method::Scan), goal)), self.inner.ranks(), Vec::new());
         finder.update(&self.inner, &Step::default(), &mut Solo);
-        Edges::default().update(&mut finder, &self.inner, &mut Solo, |edge, _| {
+        Edges::default().update(finder.findings(&self.inner, &mut Solo), goal, &self.inner, &Solo, |edge, _| {
             let (a, b) = (ranks[edge.from as usize], ranks[edge.to as usize]);
             found.push((a.min(b), a.max(b), edge.hamming));
         });

@@ -66,12 +66,16 @@ impl Searching {
             (Seeker::Signatures(seeker), _) => {
                 let (finder, edges) = &mut **seeker;
                 let report = finder.update(&board.snapshot, &board.step, peers);
-                edges.update(finder, &board.snapshot, peers, |edge, diff| {
+                let findings = finder.findings(&board.snapshot, peers);
+                if last {
+                    // Differential is about to need the memory.
+                    *finder = Finder::new(shared.job.settings.search_options());
+                }
+                edges.update(findings, finder.goal(), &board.snapshot, peers, |edge, diff| {
                     self.graph.link((edge.from, edge.to, edge.hamming), diff, false)
                 });
                 if last {
-                    // Differential is about to need the memory.
-                    **seeker = (Finder::new(shared.job.settings.search_options()), Edges::default());
+                    *edges = Edges::default();
                 }
                 report
             }
@@ -133,6 +137,8 @@ impl Driver<'_> {
         let found =
             self.searching.as_mut().map(|searching| searching.search(&mut self.peers, shared, &owner, epoch, last));
         let (search, changes) = found.unzip();
+        // Closing its inputs frees what differential holds, before the files are written.
+        drop(self.searching.take_if(|_| last));
         metrics.search_time.add_time(began);
 
         let forgotten = std::mem::take(&mut owner.borrow_mut().forgotten);

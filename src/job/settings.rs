@@ -182,7 +182,7 @@ settings! {
         /// The permutations of pleb [default: from --recall]
         #[arg(value_name = "N")]
         permutations: usize => Option<usize> = None, free;
-        /// The keys that pleb compares with each, in each permutation [default: 256]
+        /// The keys that pleb compares with each, in each permutation [default: 512]
         #[arg(value_name = "N")]
         beam: usize => usize = SearchOptions::DEFAULT_BEAM, free;
         /// The hash keys of each signature [default: from --recall]

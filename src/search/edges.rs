@@ -1,6 +1,6 @@
 //! Puts the workers' lists together, and tells how each key's neighbours have changed.
 
-use super::{Finder, Neighbour, Team};
+use super::{Finder, Goal, Neighbour, Team};
 use crate::sketch::Snapshot;
 
 /// `to` is among the nearest of `from`. Both are ids of the snapshot.
@@ -19,28 +19,37 @@ pub struct Edges {
     ends: Vec<usize>,
 }
 
+/// What each worker has found for the keys whose ids fall to this one: lists end to end, and their borders.
+pub struct Findings(Vec<(Vec<Neighbour>, Vec<usize>)>);
+
+impl Finder {
+    /// Deals the lists out by id.
+    pub fn findings(&mut self, snapshot: &Snapshot, team: &mut impl Team) -> Findings {
+        let mut parts: Vec<(Vec<Neighbour>, Vec<usize>)> = vec![(Vec::new(), vec![0]); team.size()];
+        for (id, &rank) in snapshot.ranks().iter().enumerate() {
+            let (lists, ends) = &mut parts[id % team.size()];
+            if (rank as usize) < snapshot.len() {
+                self.lists.best(rank, lists);
+            }
+            ends.push(lists.len());
+        }
+        Findings(team.scatter(parts))
+    }
+}
+
 impl Edges {
     /// Calls `emit` with 1 for each edge that is new since the last call, and with -1 for each that has gone.
     pub fn update(
         &mut self,
-        finder: &mut Finder,
+        Findings(parts): Findings,
+        goal: Goal,
         snapshot: &Snapshot,
-        team: &mut impl Team,
+        team: &impl Team,
         mut emit: impl FnMut(Edge, i32),
     ) {
-        let (size, index, goal) = (team.size(), team.index(), finder.goal());
-        let mut parts: Vec<(Vec<Neighbour>, Vec<usize>)> = vec![(Vec::new(), vec![0]); size];
-        let ranks = snapshot.ranks();
-        for (id, &rank) in ranks.iter().enumerate() {
-            let (lists, ends) = &mut parts[id % size];
-            if (rank as usize) < snapshot.len() {
-                finder.lists.best(rank, lists);
-            }
-            ends.push(lists.len());
-        }
-        let parts = team.scatter(parts);
+        let (size, places) = (team.size(), parts.first().map_or(0, |(_, ends)| ends.len() - 1));
         let (mut next, mut list) = (Self::default(), Vec::new());
-        for (place, from) in (index as u32..ranks.len() as u32).step_by(size).enumerate() {
+        for (place, from) in (0..places).zip((team.index() as u32..).step_by(size)) {
             list.clear();
             parts.iter().for_each(|(lists, ends)| list.extend_from_slice(&lists[ends[place]..ends[place + 1]]));
             if size > 1 {

@@ -10,6 +10,9 @@ use crate::sketch::{Bits, Seed, Snapshot, Step};
 
 /// Up to this many keys, `auto` takes the exact scan.
 const SCAN_KEYS: usize = 400_000;
+/// A mutual scan halves the comparisons, but has every worker fill a list for every key. It pays from this many keys
+/// for each worker. The result is the same either way; the unit tests take both with few keys.
+const MUTUAL_KEYS: usize = if cfg!(test) { 100 } else { 10_000 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -34,7 +37,7 @@ pub struct SearchOptions {
 }
 
 impl SearchOptions {
-    pub const DEFAULT_BEAM: usize = 256;
+    pub const DEFAULT_BEAM: usize = 512;
 
     pub fn new(method: Option<Method>, goal: Goal) -> Self {
         let (seed, beam) = (Seed::default(), Self::DEFAULT_BEAM);
@@ -115,15 +118,19 @@ impl Finder {
         let kept = std::mem::replace(&mut self.kept, Kept::Nothing);
         if method == Method::Scan {
             let fresh = if let Kept::Scan = kept { self.lists.advance(step, len) } else { self.restart(len, spare) };
-            let all: Vec<u32> = (0..len as u32).collect();
-            let mine = all.iter().filter(|&&rank| snapshot.ids[rank as usize] as usize % team.size() == team.index());
-            let mut rest = fresh.iter().peekable();
-            let (anew, known): (Vec<u32>, Vec<u32>) = mine.partition(|&rank| {
-                while rest.next_if(|&other| other < rank).is_some() {}
-                rest.peek() == Some(&rank)
-            });
-            scan::offer(&mut self.lists, set, &anew, &all);
-            scan::offer(&mut self.lists, set, &known, &step.touched);
+            let size = team.size();
+            let holder = |rank: u32| snapshot.ids[rank as usize] as usize % size;
+            if len >= MUTUAL_KEYS * size && fresh.len() + step.touched.len() > len / 3 * 2 {
+                self.restart(len, spare);
+                scan::offer_mutually(&mut self.lists, set, team);
+                self.lists.concentrate(holder, team);
+            } else {
+                let all: Vec<u32> = (0..len as u32).collect();
+                let mine = all.iter().filter(|&&rank| holder(rank) == team.index());
+                let (anew, known): (Vec<u32>, Vec<u32>) = mine.partition(|&rank| fresh.binary_search(rank).is_ok());
+                scan::offer(&mut self.lists, set, &anew, &all);
+                scan::offer(&mut self.lists, set, &known, &step.touched);
+            }
             self.kept = Kept::Scan;
             return report;
         }

@@ -9,6 +9,7 @@ mod components;
 pub mod documents;
 mod edges;
 mod finder;
+mod lists;
 mod neighbours;
 mod planes;
 mod pleb;

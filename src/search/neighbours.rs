@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::Team;
+use super::lists::Lists;
 use super::planes::Planes;
-use crate::sketch::{GONE, Step};
+use crate::sketch::{GONE, Step, huge_vec, prefetch};
 
 /// Which neighbours are wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +22,9 @@ pub struct Goal {
 pub struct Neighbour(u64);
 
 impl Neighbour {
+    /// Worse than any.
+    pub(super) const NONE: Self = Self(u64::MAX);
+
     #[inline(always)]
     pub fn new(distance: u32, rank: u32) -> Self {
         Self(u64::from(distance) << 32 | u64::from(rank))
@@ -51,8 +56,8 @@ impl Goal {
 /// than the goal, so that a key that loses a neighbour seldom has to be searched again.
 pub struct Neighbours {
     goal: Goal,
-    capacity: Option<usize>,
-    lists: Vec<Vec<Neighbour>>,
+    spare: usize,
+    lists: Lists,
     limits: Vec<Neighbour>,
 }
 
@@ -60,7 +65,9 @@ impl Neighbours {
     /// Empty lists for `len` keys, with room for `spare` more than the goal.
     pub fn new(goal: Goal, spare: usize, len: usize) -> Self {
         let (capacity, open) = (goal.top.map(|top| top.saturating_add(spare)), Neighbour::new(goal.max_hamming, GONE));
-        Self { goal, capacity, lists: vec![Vec::new(); len], limits: vec![open; len] }
+        let mut limits = huge_vec(len);
+        limits.resize(len, open);
+        Self { goal, spare, lists: Lists::new(capacity, len), limits }
     }
 
     /// The greatest distance that can still enter the list.
@@ -71,56 +78,58 @@ impl Neighbours {
 
     #[inline(always)]
     pub fn offer(&mut self, key: u32, distance: u32, other: u32) {
-        let neighbour = Neighbour::new(distance, other);
-        if neighbour <= self.limits[key as usize] && key != other {
-            self.insert(key as usize, neighbour);
+        let (neighbour, limit) = (Neighbour::new(distance, other), &mut self.limits[key as usize]);
+        if neighbour <= *limit && key != other {
+            *limit = self.lists.insert(key as usize, neighbour).min(*limit);
         }
     }
 
-    fn insert(&mut self, key: usize, neighbour: Neighbour) {
-        let list = &mut self.lists[key];
-        let Some(capacity) = self.capacity else {
-            // Lists without a cap are long, so they are put in order only when they would grow.
-            if list.len() == list.capacity() {
-                self.goal.select(list);
-                list.reserve(list.len());
-            }
-            return list.push(neighbour);
-        };
-        let at = if list.len() <= 32 {
-            list.iter().filter(|&&n| n < neighbour).count()
-        } else {
-            list.partition_point(|&n| n < neighbour)
-        };
-        if list.get(at) == Some(&neighbour) {
-            return;
-        }
-        if list.is_empty() {
-            list.reserve_exact(capacity.min(32));
-        }
-        list.truncate(capacity - 1);
-        list.insert(at, neighbour);
-        if list.len() == capacity {
-            self.limits[key] = list[capacity - 1];
-        }
+    /// Says that the key will soon be offered something.
+    #[inline(always)]
+    pub fn expect(&self, key: u32) {
+        prefetch(std::slice::from_ref(&self.limits[key as usize]));
+        self.lists.prefetch(key as usize);
     }
 
     /// Offers a key the signatures in `range` of `planes`, whose ranks are `ranks`.
     #[inline]
     pub fn offer_all(&mut self, key: u32, query: &[u64], planes: &Planes, range: Range<usize>, ranks: &[u32]) {
-        planes.scan(query, range, self.bound(key), |index, distance| {
-            self.offer(key, distance, ranks[index]);
-            self.bound(key)
-        });
+        planes.scan(
+            query,
+            range,
+            self.bound(key),
+            #[inline(always)]
+            |index, distance| {
+                self.offer(key, distance, ranks[index]);
+                self.bound(key)
+            },
+        );
+    }
+
+    /// Offers two keys to each other, and returns their bounds.
+    #[inline(always)]
+    pub fn introduce(&mut self, a: u32, b: u32, distance: u32) -> (u32, u32) {
+        self.offer(a, distance, b);
+        self.offer(b, distance, a);
+        (self.bound(a), self.bound(b))
+    }
+
+    /// Gives all that the team's lists hold for a key to the one worker that `holder` names, and empties the others'.
+    pub fn concentrate(&mut self, holder: impl Fn(u32) -> usize, team: &mut impl Team) {
+        let mut parts: Vec<Vec<(u32, Neighbour)>> = vec![Vec::new(); team.size()];
+        for key in (0..self.limits.len() as u32).filter(|&key| holder(key) != team.index()) {
+            parts[holder(key)].extend(self.lists.get(key as usize).iter().map(|&neighbour| (key, neighbour)));
+            self.lists.set(key as usize, &[]);
+            self.limits[key as usize] = Neighbour::new(self.goal.max_hamming, GONE);
+        }
+        for (key, neighbour) in team.scatter(parts).into_iter().flatten() {
+            self.offer(key, neighbour.distance(), neighbour.rank());
+        }
     }
 
     /// Appends the key's best.
     pub fn best(&mut self, key: u32, out: &mut Vec<Neighbour>) {
-        let list = &mut self.lists[key as usize];
-        if self.capacity.is_none() {
-            self.goal.select(list);
-        }
-        out.extend(list.iter().take(self.goal.top.unwrap_or(usize::MAX)));
+        out.extend(self.lists.get(key as usize).iter().take(self.goal.top.unwrap_or(usize::MAX)));
     }
 
     /// Moves the lists to the ranks of the next snapshot, of `len` keys, and takes the touched keys out of them.
@@ -132,16 +141,13 @@ impl Neighbours {
         step.touched.iter().for_each(|&rank| stale[rank as usize] = true);
         let kept: Vec<u32> =
             step.moved.iter().map(|&rank| if rank == GONE || stale[rank as usize] { GONE } else { rank }).collect();
-        let mut next = Self { capacity: self.capacity, ..Self::new(self.goal, 0, len) };
-        for ((mut list, limit), &rank) in std::mem::take(&mut self.lists).into_iter().zip(&self.limits).zip(&kept) {
-            if rank == GONE {
-                continue;
-            }
-            list.retain_mut(|neighbour| {
-                *neighbour = Neighbour::new(neighbour.distance(), kept[neighbour.rank() as usize]);
-                neighbour.rank() != GONE
-            });
-            if limit.rank() != GONE {
+        let (mut next, mut list) = (Self::new(self.goal, self.spare, len), Vec::new());
+        for (old, &rank) in kept.iter().enumerate().filter(|entry| *entry.1 != GONE) {
+            let moved =
+                self.lists.get(old).iter().map(|near| Neighbour::new(near.distance(), kept[near.rank() as usize]));
+            list.clear();
+            list.extend(moved.filter(|near| near.rank() != GONE));
+            if self.limits[old].rank() != GONE {
                 match list.last() {
                     Some(&last) if Some(list.len()) >= self.goal.top => next.limits[rank as usize] = last,
                     _ => {
@@ -150,7 +156,7 @@ impl Neighbours {
                     }
                 }
             }
-            next.lists[rank as usize] = list;
+            next.lists.set(rank as usize, &list);
         }
         *self = next;
         (0..len as u32).filter(|&rank| stale[rank as usize]).collect()

@@ -6,10 +6,22 @@ use crate::sketch::{Bits, Isa, Signatures};
 
 pub const BLOCK: usize = 64;
 
+/// A number for each signature of a block.
+pub type Lanes = [u32; BLOCK];
+
+/// What a kernel looks for.
+struct Probe<'a> {
+    query: &'a [u64],
+    range: Range<usize>,
+    bound: u32,
+    /// The signatures' own bounds, in a mutual scan.
+    theirs: &'a mut [Lanes],
+}
+
 /// The same 32 bits of each signature of a block.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
-struct Plane([u32; BLOCK]);
+struct Plane(Lanes);
 
 /// Signatures in blocks of 64, each block stored plane by plane.
 pub struct Planes {
@@ -54,17 +66,48 @@ impl Planes {
     /// Calls `hit(index, distance)` for each signature of `range` within `bound` of the query, in order. What it
     /// returns is the bound from then on.
     #[inline]
+    pub fn scan(&self, query: &[u64], range: Range<usize>, bound: u32, mut hit: impl FnMut(usize, u32) -> u32) {
+        self.dispatch::<false>(
+            Probe { query, range, bound, theirs: &mut [] },
+            #[inline(always)]
+            |index, far| (hit(index, far), 0),
+        );
+    }
+
+    /// The bounds that [`scan_mutual`](Self::scan_mutual) takes, from one for each signature.
+    pub fn bounds(&self, each: impl Iterator<Item = u32>) -> Vec<Lanes> {
+        let mut bounds = vec![[0; BLOCK]; self.len.div_ceil(BLOCK)];
+        bounds.as_flattened_mut().iter_mut().zip(each).for_each(|(lane, bound)| *lane = bound);
+        bounds
+    }
+
+    /// As [`scan`](Self::scan), for the signature at `index` as the query, but a pair is also a hit if it lies within
+    /// the other's bound. `hit` returns the bounds of the query and of the other. One comparison thus serves both.
+    #[inline]
+    pub fn scan_mutual(
+        &self,
+        (index, query): (usize, &[u64]),
+        range: Range<usize>,
+        bounds: &mut [Lanes],
+        hit: impl FnMut(usize, u32) -> (u32, u32),
+    ) {
+        let probe = Probe { query, range, bound: bounds.as_flattened()[index], theirs: bounds };
+        bounds.as_flattened_mut()[index] = self.dispatch::<true>(probe, hit);
+    }
+
+    #[inline]
     #[allow(unsafe_code)]
-    pub fn scan(&self, query: &[u64], range: Range<usize>, bound: u32, hit: impl FnMut(usize, u32) -> u32) {
+    fn dispatch<const MUTUAL: bool>(&self, probe: Probe<'_>, hit: impl FnMut(usize, u32) -> (u32, u32)) -> u32 {
         #[cfg(target_arch = "x86_64")]
         if self.isa.has_avx512() {
             // SAFETY: an `Isa` is only made for features that the CPU has reported.
-            return unsafe { x86::scan_avx512(self, query, range, bound, hit) };
+            return unsafe { x86::scan_avx512::<MUTUAL>(self, probe, hit) };
         } else if self.isa.has_avx2() {
             // SAFETY: as above.
-            return unsafe { x86::scan_avx2(self, query, range, bound, hit) };
+            return unsafe { x86::scan_avx2::<MUTUAL>(self, probe, hit) };
         }
-        self.scan_with(range, bound, hit, |block, bound, distances| {
+        let query = probe.query;
+        self.scan_with::<MUTUAL>(probe, hit, |block, bound, theirs, distances| {
             *distances = [0; BLOCK];
             for ([low, high], &word) in block.as_chunks().0.iter().zip(query) {
                 for (lane, distance) in distances.iter_mut().enumerate() {
@@ -72,30 +115,37 @@ impl Planes {
                         (low.0[lane] ^ word as u32).count_ones() + (high.0[lane] ^ (word >> 32) as u32).count_ones();
                 }
             }
-            (0..BLOCK).fold(0, |near, lane| near | u64::from(distances[lane] <= bound) << lane)
-        });
+            (0..BLOCK).fold(0, |near, lane| near | u64::from(distances[lane] <= bound.max(theirs[lane])) << lane)
+        })
     }
 
-    /// `measure` gives the mask of a block's signatures that lie within the bound and, if there are any, the distances.
+    /// `measure` gives the mask of a block's signatures that lie within either bound and, if there are any, the
+    /// distances. Returns the query's last bound.
     #[inline(always)]
-    fn scan_with(
+    fn scan_with<const MUTUAL: bool>(
         &self,
-        range: Range<usize>,
-        mut bound: u32,
-        mut hit: impl FnMut(usize, u32) -> u32,
-        measure: impl Fn(&[Plane], u32, &mut [u32; BLOCK]) -> u64,
-    ) {
+        Probe { range, mut bound, theirs, .. }: Probe<'_>,
+        mut hit: impl FnMut(usize, u32) -> (u32, u32),
+        measure: impl Fn(&[Plane], u32, &Lanes, &mut Lanes) -> u64,
+    ) -> u32 {
         let (mut distances, end) = ([0; BLOCK], range.end.min(self.len));
         for block in range.start / BLOCK..end.div_ceil(BLOCK) {
-            let mut near = measure(&self.planes[block * self.per_block..][..self.per_block], bound, &mut distances);
+            let planes = &self.planes[block * self.per_block..][..self.per_block];
+            let mut near = measure(planes, bound, if MUTUAL { &theirs[block] } else { &[0; BLOCK] }, &mut distances);
             while near != 0 {
                 let lane = near.trailing_zeros() as usize;
                 near &= near - 1;
-                if distances[lane] <= bound && (range.start..end).contains(&(block * BLOCK + lane)) {
-                    bound = hit(block * BLOCK + lane, distances[lane]);
+                let limit = if MUTUAL { bound.max(theirs[block][lane]) } else { bound };
+                if distances[lane] <= limit && (range.start..end).contains(&(block * BLOCK + lane)) {
+                    let bounds = hit(block * BLOCK + lane, distances[lane]);
+                    bound = bounds.0;
+                    if MUTUAL {
+                        theirs[block][lane] = bounds.1;
+                    }
                 }
             }
         }
+        bound
     }
 }
 
@@ -105,18 +155,16 @@ mod x86 {
 
     use bytemuck::{cast, cast_ref};
 
-    use super::{Planes, Range};
+    use super::{Planes, Probe};
 
     #[target_feature(enable = "avx2,popcnt,bmi1,bmi2,avx512f,avx512bw,avx512vl,avx512vpopcntdq")]
-    pub fn scan_avx512(
+    pub fn scan_avx512<const MUTUAL: bool>(
         planes: &Planes,
-        query: &[u64],
-        range: Range<usize>,
-        bound: u32,
-        hit: impl FnMut(usize, u32) -> u32,
-    ) {
-        let halves: &[u32] = bytemuck::cast_slice(query);
-        planes.scan_with(range, bound, hit, |block, bound, distances| {
+        probe: Probe<'_>,
+        hit: impl FnMut(usize, u32) -> (u32, u32),
+    ) -> u32 {
+        let halves: &[u32] = bytemuck::cast_slice(probe.query);
+        planes.scan_with::<MUTUAL>(probe, hit, |block, bound, theirs, distances| {
             let mut sums = [_mm512_setzero_si512(); 4];
             for (two, halves) in block.as_chunks::<2>().0.iter().zip(halves.as_chunks::<2>().0) {
                 for (plane, &half) in two.iter().zip(halves) {
@@ -128,27 +176,30 @@ mod x86 {
             }
             let bound = _mm512_set1_epi32(bound as i32);
             let least = _mm512_min_epu32(_mm512_min_epu32(sums[0], sums[1]), _mm512_min_epu32(sums[2], sums[3]));
-            if _mm512_cmple_epu32_mask(least, bound) == 0 {
+            if !MUTUAL && _mm512_cmple_epu32_mask(least, bound) == 0 {
                 return 0;
             }
-            *distances = cast(sums);
-            (0..4).fold(0, |near, i| near | u64::from(_mm512_cmple_epu32_mask(sums[i], bound)) << (16 * i))
-        });
+            let theirs: [__m512i; 4] = cast(*theirs);
+            let within = |i: usize| u64::from(_mm512_cmple_epu32_mask(sums[i], _mm512_max_epu32(bound, theirs[i])));
+            let near = (0..4).fold(0, |near, i| near | within(i) << (16 * i));
+            if near != 0 {
+                *distances = cast(sums);
+            }
+            near
+        })
     }
 
     /// Counts bits by a table of nibbles, into bytes that are widened before they can overflow.
     #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
-    pub fn scan_avx2(
+    pub fn scan_avx2<const MUTUAL: bool>(
         planes: &Planes,
-        query: &[u64],
-        range: Range<usize>,
-        bound: u32,
-        hit: impl FnMut(usize, u32) -> u32,
-    ) {
-        let halves: &[u32] = bytemuck::cast_slice(query);
+        probe: Probe<'_>,
+        hit: impl FnMut(usize, u32) -> (u32, u32),
+    ) -> u32 {
+        let halves: &[u32] = bytemuck::cast_slice(probe.query);
         let table: __m256i = cast::<[u8; 32], _>(std::array::from_fn(|i| (i % 16).count_ones() as u8));
         let (nibble, zero) = (_mm256_set1_epi8(0x0f), _mm256_setzero_si256());
-        planes.scan_with(range, bound, hit, |block, bound, distances| {
+        planes.scan_with::<MUTUAL>(probe, hit, |block, bound, theirs, distances| {
             let mut sums = [zero; 8];
             for (planes, halves) in block.chunks(31).zip(halves.chunks(31)) {
                 let mut bytes = [zero; 8];
@@ -168,14 +219,16 @@ mod x86 {
                     *sum = _mm256_add_epi32(*sum, wide);
                 }
             }
-            let beyond = _mm256_set1_epi32(bound as i32 + 1);
-            let within = |sum| _mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpgt_epi32(beyond, sum))) as u64;
-            if within(sums.iter().fold(beyond, |least, &sum| _mm256_min_epi32(least, sum))) == 0 {
+            let (bound, theirs): (_, [__m256i; 8]) = (_mm256_set1_epi32(bound as i32), cast(*theirs));
+            let limit = |i: usize| if MUTUAL { _mm256_max_epi32(bound, theirs[i]) } else { bound };
+            let beyond: [__m256i; 8] = std::array::from_fn(|i| _mm256_cmpgt_epi32(sums[i], limit(i)));
+            let within = |beyond| !_mm256_movemask_ps(_mm256_castsi256_ps(beyond)) as u8;
+            if within(beyond.iter().fold(beyond[0], |all, &some| _mm256_and_si256(all, some))) == 0 {
                 return 0;
             }
             *distances = cast(sums);
-            (0..8).fold(0, |near, i| near | within(sums[i]) << (8 * i))
-        });
+            u64::from_le_bytes(beyond.map(within))
+        })
     }
 }
 
@@ -207,6 +260,14 @@ mod tests {
                         range.take(302).map(|i| (i, hamming(set.get(0), set.get(i)))).filter(|hit| hit.1 <= bound);
                     assert_eq!(hits, plain.collect::<Vec<_>>(), "{isa:?} {bits:?}");
                 }
+                let own: Vec<u32> = (0..302).map(|i| (bits.get() / 2 - 4 + i % 9) as u32).collect();
+                let mut hits = Vec::new();
+                planes.scan_mutual((3, set.get(3)), 4..290, &mut planes.bounds(own.iter().copied()), |index, _| {
+                    hits.push(index);
+                    (own[3], own[index])
+                });
+                let plain = (4..290).filter(|&i| hamming(set.get(3), set.get(i)) <= own[3].max(own[i]));
+                assert_eq!(hits, plain.collect::<Vec<_>>(), "{isa:?} {bits:?}");
             }
         }
     }

@@ -67,20 +67,16 @@ pub fn search(
             // Gathering in loops of their own lets the cache misses overlap.
             ordered.clear();
             order.iter().for_each(|&rank| ordered.push(set.get(rank as usize)));
-            let bounds: Vec<u32> = order.iter().map(|&rank| lists.bound(rank)).collect();
             planes.fill(&ordered, 0..order.len() as u32);
+            let mut bounds = planes.bounds(order.iter().map(|&rank| lists.bound(rank)));
             for (at, &key) in order.iter().enumerate() {
-                planes.scan(
-                    ordered.get(at),
-                    at.saturating_sub(reach)..at + reach + 1,
-                    bounds[at],
-                    |index, distance| {
-                        if index == at {
-                            return bounds[at];
-                        }
-                        lists.offer(key, distance, order[index]);
-                        lists.bound(key)
-                    },
+                order.get(at + reach + 4).into_iter().for_each(|&coming| lists.expect(coming));
+                planes.scan_mutual(
+                    (at, ordered.get(at)),
+                    at + 1..at + reach + 1,
+                    &mut bounds,
+                    #[inline(always)]
+                    |index, distance| lists.introduce(key, order[index], distance),
                 );
             }
         }

@@ -1,5 +1,6 @@
 //! The exact search: every query against every signature, tile by tile.
 
+use super::Team;
 use super::neighbours::{Goal, Neighbour, Neighbours};
 use super::planes::Planes;
 use crate::sketch::{Signatures, hamming, multiversion};
@@ -18,6 +19,27 @@ pub fn offer(lists: &mut Neighbours, set: &Signatures, queries: &[u32], members:
         for start in (0..planes.len()).step_by(planes.tile()) {
             for &key in queries {
                 lists.offer_all(key, set.get(key as usize), &planes, start..start + planes.tile(), members);
+            }
+        }
+    }
+}
+
+/// Compares this worker's share of all pairs, each once, and offers it to both its keys.
+pub fn offer_mutually(lists: &mut Neighbours, set: &Signatures, team: &impl Team) {
+    let (mut planes, len) = (Planes::new(set.bits()), set.len());
+    planes.fill(set, 0..len as u32);
+    let mut bounds = planes.bounds((0..len as u32).map(|key| lists.bound(key)));
+    for first in team.share((0..len).step_by(QUERIES)) {
+        for start in (first..len).step_by(planes.tile()) {
+            for key in first..len.min(first + QUERIES) {
+                let later = start.max(key + 1)..start + planes.tile();
+                planes.scan_mutual(
+                    (key, set.get(key)),
+                    later,
+                    &mut bounds,
+                    #[inline(always)]
+                    |other, distance| lists.introduce(key as u32, other as u32, distance),
+                );
             }
         }
     }

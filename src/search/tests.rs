@@ -37,7 +37,8 @@ impl Following {
 
     fn update(&mut self, snapshot: &Snapshot, step: &crate::sketch::Step) -> (Found, SearchReport) {
         let report = self.finder.update(snapshot, step, &mut Solo);
-        self.edges.update(&mut self.finder, snapshot, &mut Solo, |edge, diff| {
+        let findings = self.finder.findings(snapshot, &mut Solo);
+        self.edges.update(findings, self.finder.goal(), snapshot, &Solo, |edge, diff| {
             assert!(if diff > 0 { self.held.insert(edge) } else { self.held.remove(&edge) });
         });
         let ranks = snapshot.ranks();
