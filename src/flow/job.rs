@@ -75,6 +75,7 @@ fn read_lists(flags: &SettingFlags, stored: Lists, notices: &mut Vec<String>) ->
     let mut read = |path: &Path| -> Result<BTreeSet<String>, RunError> {
         let list = input::read_list(path, flags.encoding.as_deref()).or_else(|error| usage(error.to_string()))?;
         notices.extend(list.notices);
+        notices.extend(list.lines.is_empty().then(|| format!("{} is empty: it lists nothing", path.display())));
         Ok(list.lines.into_iter().map(|(_, entry)| entry).collect())
     };
     Ok(Lists {

@@ -30,6 +30,8 @@ pub struct ReadOptions {
     /// The Gigaword document types to keep; `all` keeps every type.
     pub doc_types: Vec<String>,
     pub text_record: TextRecord,
+    /// Whether text that comes as tokens is put in composed form (NFC), as the `unicode` tokenizer puts other text.
+    pub compose_tokens: bool,
     /// The weights of triples are kept to this many decimal places.
     pub weight_decimals: u32,
     pub on_bad_record: OnBadRecord,
@@ -48,6 +50,7 @@ impl Default for ReadOptions {
             needs_time: false,
             doc_types: vec!["story".into()],
             text_record: TextRecord::Auto,
+            compose_tokens: true,
             weight_decimals: 4,
             on_bad_record: OnBadRecord::Stop,
             max_record_bytes: 256 << 20,

@@ -226,6 +226,9 @@ impl Reader {
     }
 
     fn accept(&mut self) {
+        if self.options.compose_tokens && matches!(self.content(), Content::Tokens | Content::Ngram) {
+            self.draft.compose_text();
+        }
         let Draft { batch, start, line, label, time, weight, place, .. } = &mut self.draft;
         let text = *start..batch.strings.len();
         // A label made from the file's name stays out of the hash: the same file can be named in many ways.

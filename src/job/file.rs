@@ -32,7 +32,12 @@ fn line_of(text: &str, byte: usize) -> usize {
 fn part<T: DeserializeOwned>(text: &str) -> Result<T, String> {
     toml::from_str(text).map_err(|error: toml::de::Error| {
         let line = line_of(text, error.span().map_or(0, |span| span.start));
-        format!("{line}: {} in `{}`", error.message().trim(), text.lines().nth(line - 1).unwrap_or_default().trim())
+        let written = text.lines().nth(line - 1).unwrap_or_default();
+        let advice = match written.contains(['\u{a0}', '\u{202f}', '“', '”', '„', '‘', '’']) {
+            true => "; TOML needs plain spaces and straight quotes, and this line has others",
+            false => "",
+        };
+        format!("{line}: {} in `{}`{advice}", error.message().trim(), written.trim())
     })
 }
 
@@ -46,7 +51,8 @@ impl JobFile {
         if malformed {
             return Err(JobError(format!("{name} is not UTF-8; save the job file in that encoding")));
         }
-        Self::parse(&text).map_err(|message| JobError(format!("{name}:{message}")))
+        Self::parse(&text.replace("\r\n", "\n").replace('\r', "\n"))
+            .map_err(|message| JobError(format!("{name}:{message}")))
     }
 
     /// An error starts with the number of its line.

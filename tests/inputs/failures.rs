@@ -1,6 +1,6 @@
 //! Malformed records, limits, and inputs that are damaged, missing or empty.
 
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Encoding};
 use parquet::file::properties::WriterProperties;
 
 use crate::common::{Random, Scratch};
@@ -103,6 +103,25 @@ fn a_parquet_row_past_the_limit_is_refused() {
 }
 
 #[test]
+fn a_corrupt_parquet_file_is_refused_as_one() {
+    let (scratch, posts) = (Scratch::new(), &posts()[..1]);
+    let deltas = WriterProperties::builder().set_dictionary_enabled(false).set_encoding(Encoding::DELTA_BYTE_ARRAY);
+    let (dictionary, deltas) = (parquet(posts, WriterProperties::default()), parquet(posts, deltas.build()));
+    // The bytes that end in a dictionary's count, a count of deltas, and an offset that the library asserts on.
+    let cases: [(_, &[u8], _, _); 3] = [
+        (dictionary.clone(), b"\x4c\x15\x02", 0x7e, "claims more values"),
+        (deltas, b"\x80\x01\x04\x01", 0x7e, "claims more values"),
+        (dictionary, b"\x26\x08", 0x07, "its data is corrupt"),
+    ];
+    for (mut bytes, place, wrong, cause) in cases {
+        let end = memchr::memmem::find(&bytes, place).unwrap() + place.len();
+        bytes[end - 1] = wrong;
+        scratch.write("bad", bytes);
+        scratch.fails("run bad --key doc --out run", 1, &["bad, line 1", "not a whole, valid Parquet file", cause]);
+    }
+}
+
+#[test]
 fn a_truncated_archive_is_an_error_whatever_the_policy() {
     let scratch = Scratch::new();
     for (codec, archive) in archives(Random::new(1).text(500, 900).as_bytes()) {
@@ -121,6 +140,8 @@ fn a_missing_or_empty_input_is_named() {
     scratch.write("text", "a b\n");
     scratch.fails("run text absent --out run", 1, &["absent", "no such file"]);
     scratch.fails("run text --stopwords absent --out run", 2, &["absent", "no such file"]);
+    scratch.write("list", "\n");
+    assert!(scratch.run("run text --keys list --out listed").err.contains("list is empty"));
     let empty = [
         ("none.txt", Vec::new()),
         ("blank.txt", "\u{feff} \r\n\r\n".into()),

@@ -190,3 +190,16 @@ fn a_given_encoding_holds_for_the_input_and_for_a_list_that_is_not_utf8() {
     assert_eq!(scratch.rows("export run").iter().map(|row| &row[0]).collect::<Vec<_>>(), ["да", "нет"]);
     assert!(scratch.run("run text --stopwords stop --out other").err.contains("stop: some bytes are not UTF-8"));
 }
+
+#[test]
+fn a_job_file_may_have_any_line_ends_and_a_word_processors_marks_are_named() {
+    let scratch = Scratch::new();
+    scratch.write("posts", text(&posts()));
+    scratch.write("job.toml", "# Words\rinputs = ['posts']\rmin-count = 1\r");
+    scratch.ok("run --job job.toml --out run");
+    assert_eq!(scratch.ok("export run"), expected(WORDS));
+    for line in ["key =\u{a0}'doc'", "key = “doc”"] {
+        scratch.write("job.toml", line);
+        scratch.fails("run --job job.toml --out other", 2, &["job.toml:1", "plain spaces and straight quotes"]);
+    }
+}

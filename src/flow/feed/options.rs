@@ -1,7 +1,7 @@
 //! The options of reading that a run's settings give.
 
 use crate::input::{Label, ReadOptions};
-use crate::job::{EpochRule, KeyKind, Settings};
+use crate::job::{EpochRule, KeyKind, Settings, Tokenizer};
 
 impl ReadOptions {
     pub fn of(settings: &Settings) -> Self {
@@ -19,6 +19,7 @@ impl ReadOptions {
             needs_time: matches!(settings.epoch, EpochRule::Calendar(_)),
             doc_types: settings.doc_types.0.clone(),
             text_record: settings.text_record,
+            compose_tokens: settings.tokenizer == Tokenizer::Unicode,
             weight_decimals: settings.weight_decimals,
             on_bad_record: settings.on_bad_record,
             max_record_bytes: settings.max_record_bytes,

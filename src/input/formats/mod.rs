@@ -244,6 +244,14 @@ impl Draft {
         }
     }
 
+    pub fn compose_text(&mut self) {
+        if !self.text().is_ascii() && !is_nfc(self.text()) {
+            let composed: String = self.text().nfc().collect();
+            self.abandon();
+            self.push(&composed);
+        }
+    }
+
     /// Ends a record that is one whether or not it has text.
     fn note_if_empty(&mut self) {
         if self.text().chars().all(is_blank) {
@@ -255,7 +263,7 @@ impl Draft {
 /// A name without padding, in composed form, with a plain space for a no-break one.
 pub fn clean_name(name: &str) -> Cow<'_, str> {
     const NO_BREAK: [char; 2] = ['\u{a0}', '\u{202f}'];
-    let name = name.trim_matches(is_blank);
+    let name = name.trim_matches(|c| is_blank(c) || c == '\0');
     if name.is_ascii() || is_nfc(name) && !name.contains(NO_BREAK) {
         name.into()
     } else {

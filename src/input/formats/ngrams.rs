@@ -4,9 +4,11 @@
 //! - `year count volumes`, or `year count pages volumes` (Google Books 2012 and 2009), parted by tabs,
 //! - `year,count,volumes` for each year, parted by tabs (Google Books 2020). Each year is a record.
 
-use super::{Draft, Entry, Item, Parser, Sample, Setting};
+use std::borrow::Cow;
+
+use super::{Draft, Entry, Item, Parser, Sample, Setting, table};
 use crate::input::batch::Content;
-use crate::input::error::{Fault, Halt, quoted};
+use crate::input::error::{Fault, Halt, clipped, quoted};
 use crate::input::options::ReadOptions;
 use crate::input::window::Window;
 use crate::input::{dates, decimal};
@@ -24,17 +26,26 @@ struct Count {
 }
 
 /// Nearly every line must hold counts, and n-grams of one length, which sentences with a label do not.
-fn recognize(sample: &Sample, _: &ReadOptions) -> bool {
+fn recognize(sample: &Sample, options: &ReadOptions) -> bool {
     let mut counts = Vec::new();
     let mut shape = |line: &str| {
-        let order = split(line, &mut counts).ok()?.split_ascii_whitespace().count();
+        let order = split(&unquoted(line), &mut counts).ok()?.split_ascii_whitespace().count();
         let year = counts.first()?.year;
         (order <= MAX_ORDER && year.is_none_or(|year| (1400..2200).contains(&year))).then_some((order, year.is_some()))
     };
     let shapes: Vec<_> = sample.lines().map(&mut shape).collect();
-    let Some(Some(first)) = shapes.first() else { return false };
+    // The first line may be a header, or as bad as any other.
+    let Some(first) = shapes.iter().flatten().next() else { return false };
+    let is_table = || shapes[0].is_none() && (table::ENTRY.recognize)(sample, options);
     let alike = shapes.iter().filter(|shape| **shape == Some(*first)).count();
-    shapes.iter().flatten().count() == alike && alike * 3 >= shapes.len() * 2
+    shapes.iter().flatten().count() == alike && alike * 3 >= shapes.len() * 2 && !is_table()
+}
+
+/// Whether a text that is not taken for counts looks enough like them to say so.
+pub fn resembles(text: &str) -> bool {
+    let (sample, mut counts) = (Sample::new(clipped(text, 16 << 10), false), Vec::new());
+    let fitting = sample.lines().filter(|line| split(line, &mut counts).is_ok()).count();
+    fitting >= 2 && fitting * 3 >= sample.lines().count() * 2
 }
 
 fn parser(setting: &Setting) -> Box<dyn Parser> {
@@ -49,6 +60,12 @@ fn number(cell: &str, what: &str) -> Result<i64, Fault> {
     plain.filter(|number| *number >= 0).ok_or_else(|| {
         Fault::Malformed(format!("the {what} {} is not a whole number from 0 to 2^63 - 1", quoted(cell)))
     })
+}
+
+/// The line without its quotes, if every cell has them. Otherwise a quote is a token like any other.
+fn unquoted(line: &str) -> Cow<'_, str> {
+    let inside = line.trim_end().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    inside.map_or(line.into(), |cells| cells.replace("\"\t\"", "\t").replace("\"\"", "\"").into())
 }
 
 /// Returns the n-gram of a line, and lists its counts from last to first.
@@ -111,7 +128,7 @@ impl Parser for Ngrams {
             let Some((line, raw)) = input.next_line()? else { return Ok(Item::End) };
             self.line = line;
             self.tokens.clear();
-            match split(raw, &mut self.counts) {
+            match split(&unquoted(raw), &mut self.counts) {
                 Ok(ngram) => {
                     self.tokens.extend(ngram.split_ascii_whitespace().flat_map(|token| [token, " "]));
                     self.tokens.pop();

@@ -56,6 +56,8 @@ enum Piece {
     /// A tag outside the documents, such as the root.
     Wrapping(usize),
     Flawed(usize, &'static str),
+    /// A document whose end is not worth looking for.
+    TooManyTags,
 }
 
 fn opens_document(tag: &Tag, text: &str) -> bool {
@@ -82,10 +84,7 @@ fn next_piece(text: &str, ended: bool, tags: &mut Vec<Tag>) -> Option<Piece> {
             (0, false) if tag.kind != Kind::Literal => return Some(Piece::Wrapping(scanned)),
             (_, true) => return Some(Piece::Flawed(at, flaw)),
             _ if tags.is_empty() => continue,
-            _ if tags.len() == MAX_TAGS => {
-                flaw = "the document has too many tags";
-                continue;
-            }
+            _ if tags.len() == MAX_TAGS => return Some(Piece::TooManyTags),
             _ => {}
         }
         let closes = tag.kind == Kind::Close && tag.is_any(text, &ROOTS);
@@ -106,6 +105,9 @@ impl Parser for Newswire {
                 Some(Piece::Wrapping(length)) => input.pass(length)?,
                 Some(Piece::Flawed(length, flaw)) => {
                     return Item::malformed(input.take(length)?.trim_end(), flaw.into());
+                }
+                Some(Piece::TooManyTags) => {
+                    return Err(Halt::Unfit(format!("a document has more than {MAX_TAGS} tags; check the file")));
                 }
                 Some(Piece::Document(length)) => {
                     let document = Document { text: input.take(length)?, tags: &self.tags };

@@ -138,6 +138,8 @@ struct Table {
 enum State {
     Start,
     Rows(Header, Columns),
+    Empty,
+    /// The whole table is one filtered item.
     PassedOver,
 }
 
@@ -146,7 +148,7 @@ impl Table {
         let column = self.wanted.text.first().map_or("", |field| &field.name);
         input.pass_empty_lines()?;
         let Some(header) = input.frame(|text, ended| find_header(text, ended, column))? else {
-            return Ok(State::PassedOver);
+            return Ok(State::Empty);
         };
         input.pass(header.span.start)?;
         let columns = match self.wanted.columns(&header.names, self.options.needs_time) {
@@ -154,6 +156,10 @@ impl Table {
                 draft.notice(format!("passed over, since {cause}"));
                 draft.count("tables with no column of text", 1);
                 return Ok(State::PassedOver);
+            }
+            Err(cause) if !header.has_text && header.names.iter().any(|name| name.parse::<f64>().is_ok()) => {
+                let advice = "If the file has no header, add one, or give --format ngrams, triples or text.";
+                return Err(Halt::Unfit(format!("{cause}\n{advice}")));
             }
             columns => columns.map_err(Halt::Unfit)?,
         };
@@ -192,6 +198,9 @@ impl Parser for Table {
     fn next(&mut self, input: &mut Window, draft: &mut Draft) -> Result<Item, Halt> {
         if matches!(self.state, State::Start) {
             self.state = self.read_header(input, draft)?;
+            if matches!(self.state, State::PassedOver) {
+                return Ok(Item::Filtered { hash: 0 });
+            }
         }
         let State::Rows(header, columns) = &self.state else { return Ok(Item::End) };
         loop {

@@ -1,6 +1,6 @@
 //! Plain text: a record is a line, or a whole file.
 
-use super::{Draft, Entry, Item, Parser, Place, Setting, table};
+use super::{Draft, Entry, Item, Parser, Place, Setting, ngrams, table};
 use crate::input::error::{Halt, quoted};
 use crate::input::options::{Label, ReadOptions};
 use crate::input::window::{Window, is_blank};
@@ -36,8 +36,12 @@ struct Lines {
 
 impl Parser for Lines {
     fn next(&mut self, input: &mut Window, draft: &mut Draft) -> Result<Item, Halt> {
-        if std::mem::take(&mut self.guessed) && table::resembles(input.rest()) {
-            draft.notice("read as plain text; if it is a table, name its column of text with --text-field".into());
+        if std::mem::take(&mut self.guessed) {
+            if ngrams::resembles(input.rest()) {
+                draft.notice("read as plain text; if it holds counts, give --format ngrams".into());
+            } else if table::resembles(input.rest()) {
+                draft.notice("read as plain text; if it is a table, name its column of text with --text-field".into());
+            }
         }
         let Some((line, text)) = input.next_line()? else { return Ok(Item::End) };
         draft.line = line;

@@ -69,6 +69,7 @@ fn in_a_folder_of_documents_a_file_is_a_record_and_an_index_is_passed_over() {
     assert_eq!(open(0, &ReadOptions { text_record: TextRecord::Line, ..with_ids() }).texts.len(), 3);
     let index = open(1, &with_ids());
     assert!(index.texts.is_empty() && index.error.is_none() && index.notices[0].contains("\"grade\""));
+    assert_eq!(index.position.items, 1, "a table that is passed over is not empty");
 }
 
 #[test]
@@ -81,6 +82,7 @@ fn formats_are_told_by_content_and_prose_stays_text() {
         ("a.CSV", "body\na\n", Format::Csv),
         ("a", "# c\n1\ta\ta\t_\t_\t_\t0\troot\t_\t_\n", Format::Conllu),
         ("a.tsv", "the dog\t35\nthe cat\t7\n", Format::Ngrams),
+        ("a", "text\tlabel\nvery good\t1\nvery bad\t0\n", Format::Csv),
         ("a.triples", "ann\tmilk\t2\n", Format::Triples),
         ("a", "ann\tmilk\t2\n", Format::Text),
         ("a", "Well, text, as they say\nis one thing, or two, or three\n", Format::Text),

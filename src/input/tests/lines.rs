@@ -45,8 +45,29 @@ fn every_layout_of_ngrams_is_read() {
 }
 
 #[test]
+fn counts_are_not_taken_for_text_in_silence() {
+    let quoted = read("a", "\"a \"\"\"\t\"5\"\n\"b c\"\t\"6\"\n", &ReadOptions::default());
+    assert_eq!((quoted.texts, quoted.weights), (vec!["a \"".into(), "b c".into()], vec![5, 6]));
+    let headed = read("a", "ngram\tcount\na b\t5\nb c\t6\n", &skipping(ReadOptions::default()));
+    assert_eq!((headed.rejected_lines(), headed.weights), (vec![1], vec![5, 6]));
+    let mixed = "a\t5\na b\t4\na b c\t3\n";
+    assert!(read("a", mixed, &ReadOptions::default()).notices[0].contains("--format ngrams"));
+    assert!(read("a.tsv", mixed, &ReadOptions::default()).message().contains("--format ngrams"));
+}
+
+#[test]
+fn tokens_are_composed_unless_they_are_to_stay_untouched() {
+    for text in ["cafe\u{301}\t5\n".into(), word("1", "cafe\u{301}", "_")] {
+        assert_eq!(texts("a", &text), ["café"]);
+        let untouched = ReadOptions { compose_tokens: false, ..ReadOptions::default() };
+        assert_eq!(read("a", &text, &untouched).texts, ["cafe\u{301}"]);
+    }
+}
+
+#[test]
 fn triples_have_exact_weights() {
-    let text = "user\titem\trating\nann\tmilk\n Zoe\u{308} \tgreen tea\t-2,5\nbob\tjam\t0.00005\nbob\nbob\tjam\tmuch\n";
+    let text =
+        "user\titem\trating\nann\tmilk\n Zoe\u{308} \tgreen tea\t-2,5\nbob\0\tjam\t0.00005\nbob\nbob\tjam\tmuch\n";
     let outcome = read("a.triples.gz", text, &skipping(ReadOptions::default()));
     assert_eq!((outcome.content, outcome.rejected_lines()), (Content::Triple, vec![5, 6]));
     assert_eq!(outcome.labels, ["ann", "Zoë", "bob"]);

@@ -103,6 +103,12 @@ fn unclosed_documents_and_loose_text_are_malformed() {
 }
 
 #[test]
+fn a_document_of_endless_tags_is_refused() {
+    let text = format!("<DOC>{}", "<P>".repeat(4 << 20));
+    assert!(read("a", text, &skipping(ReadOptions::default())).message().contains("more than 4194304 tags"));
+}
+
+#[test]
 fn wrapped_and_escaped_paragraphs_are_read_back() {
     for mut rng in seeds(200) {
         let mut word = || mixture(&mut rng, &["a", "é", "&", "<", ">", ";", "amp", "P"], 4);
