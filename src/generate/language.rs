@@ -76,9 +76,9 @@ impl Language {
 
     /// The slots on one side of a class. `particle` is the one that its kind has there.
     fn side(&self, particle: u32, random: &mut Sequence) -> [Slot; SLOTS] {
-        let of_kind = (3 + random.below(6), Slot::Particle(Token(Token::FIRST_WORD + particle)));
-        let of_class = [5, 3, 2, 1].map(|count| (count, Slot::Particle(self.particle(random.word()))));
-        let shares = [of_kind, (10, Slot::Empty), (3, Slot::Habit)].into_iter().chain(of_class);
+        let of_kind = (5 + random.below(8), Slot::Particle(Token(Token::FIRST_WORD + particle)));
+        let of_class = [4, 3, 1].map(|count| (count, Slot::Particle(self.particle(random.word()))));
+        let shares = [of_kind, (10, Slot::Empty), (2, Slot::Habit)].into_iter().chain(of_class);
         let mut slots = shares.flat_map(|(count, slot)| std::iter::repeat_n(slot, count));
         std::array::from_fn(|_| slots.next().unwrap_or(Slot::Chance))
     }
