@@ -69,7 +69,7 @@ fn show_drift(run: &Run, out: &mut impl Write) -> Result<(), Failure> {
     let drift = PeriodArgs { separate: true, ..PeriodArgs::default() }.drift(run)?;
     let Some(shift) = drift.shifts.first() else { return Ok(()) };
     let [key, gained, lost] = {
-        let [gained, lost] = drift.gained_and_lost(shift, NEIGHBOURS)?;
+        let [gained, lost] = drift.gained_and_lost(shift, NEIGHBOURS);
         [vec![drift.key(shift)], gained, lost].map(|keys| String::from_utf8_lossy(&keys.join(&b", "[..])).into_owned())
     };
     writeln!(out, "\nThe word whose use changed most from the first half of the year to the second:")?;

@@ -48,7 +48,7 @@ impl Args {
         let mut rows =
             self.output.rows(&["key", "hamming", "cosine", "gained", "lost", "score", "count_from", "count_to"])?;
         for shift in drift.shifts.iter().take(self.count as usize) {
-            let [gained, lost] = drift.gained_and_lost(shift, self.neighbours.into())?;
+            let [gained, lost] = drift.gained_and_lost(shift, self.neighbours.into());
             let [from, to] =
                 drift.counts(shift).map(|count| Cell::Count(count as f64 / run.settings.count_unit() as f64));
             rows.row(&[

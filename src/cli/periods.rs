@@ -76,6 +76,6 @@ impl PeriodArgs {
                 Period::published(run, span.last, least)
             }
         };
-        Ok(Drift::new(run, [period(from)?, period(to)?])?)
+        Ok(Drift::new(run, [period(from)?, period(to)?]))
     }
 }

@@ -52,7 +52,7 @@ fn plots(manifests: &[Manifest]) -> [Plot; 3] {
 }
 
 impl Overview<'_> {
-    fn add_drift(&self, page: &mut Page, drift: &Drift) -> Result<(), StoreError> {
+    fn add_drift(&self, page: &mut Page, drift: &Drift) {
         let ([from, to], unit) = (&drift.periods, self.run.settings.count_unit() as f64);
         page.paragraph(&format!(
             "Comparing {} with {}. The score is the angle in degrees that a key moved beyond what keys with like \
@@ -61,14 +61,13 @@ impl Overview<'_> {
         ));
         let mut rows = Vec::new();
         for shift in drift.shifts.iter().take(DRIFTED_KEYS) {
-            let [gained, lost] = drift.gained_and_lost(shift, NEIGHBOURS)?.map(buttons);
+            let [gained, lost] = drift.gained_and_lost(shift, NEIGHBOURS).map(buttons);
             let [before, after] = drift.counts(shift).map(|count| grouped((count as f64 / unit).round() as u64));
             let (score, cosine) = (format!("{:.1}", shift.score), format!("{:.3}", shift.cosine));
             rows.push(vec![key_button(drift.key(shift)), score, cosine, before, after, lost, gained]);
         }
         let columns = ["key", "score", "cosine", "count before", "count after", "neighbours lost", "neighbours gained"];
         page.markup_table("", &columns, &rows);
-        Ok(())
     }
 
     fn add_clusters(&self, page: &mut Page, view: &EpochView) -> Result<(), StoreError> {
@@ -114,7 +113,7 @@ impl Overview<'_> {
         page.plots(&plots(&manifests));
         page.heading("Drift");
         match &self.drift {
-            Ok(drift) => self.add_drift(&mut page, drift)?,
+            Ok(drift) => self.add_drift(&mut page, drift),
             Err(why) => page.paragraph(why),
         }
         page.heading("Largest clusters");

@@ -3,13 +3,15 @@
 //! A key that was seen a few times moves far by chance alone. So each is judged against its peers, the keys whose
 //! counts leave about as much to chance, and only the angle beyond what those reach is called drift.
 
-use super::{Period, Run, StoreError};
+use super::{Period, Run};
 use crate::sketch::{bits_cosine, hamming, sums_cosine};
 
 /// The keys on each side, in the order of noise, that are a key's peers.
 const PEERS: usize = 100;
-/// Chance is taken to reach this many times as far above the peers' median as their upper quartile is.
-const REACH: f64 = 3.0;
+/// Chance is taken to reach the angle that this percentage of the peers stay within.
+const WITHIN_CHANCE: usize = 90;
+/// Unrelated vectors stand at a right angle, give or take noise, so a wider one is no evidence of more change.
+const UNRELATED: f64 = 90.0;
 /// A neighbour is gained or lost only if it is outside a list this many times as long in the other period.
 const SLACK: usize = 3;
 
@@ -36,15 +38,13 @@ fn chance(angles: &[f64]) -> Vec<f64> {
     let reach = |at: usize| {
         peers.clear();
         peers.extend_from_slice(&angles[at.saturating_sub(PEERS).min(angles.len() - width)..][..width]);
-        let [median, quartile] =
-            [2, 3].map(|quarters| *peers.select_nth_unstable_by((width - 1) * quarters / 4, f64::total_cmp).1);
-        median + REACH * (quartile - median)
+        *peers.select_nth_unstable_by((width - 1) * WITHIN_CHANCE / 100, f64::total_cmp).1
     };
     (0..angles.len()).map(reach).collect()
 }
 
 impl Drift {
-    pub fn new(run: &Run, periods: [Period; 2]) -> Result<Self, StoreError> {
+    pub fn new(run: &Run, periods: [Period; 2]) -> Self {
         let [from, to] = &periods;
         // Where one period holds the other, the records that they share add no noise to their difference.
         let is_nested = from.span.start() == to.span.start() && run.settings.decay == 1.0;
@@ -52,20 +52,25 @@ impl Drift {
         for (a, key) in from.snapshot.keys.iter().enumerate() {
             let Ok(b) = to.snapshot.keys.search(key) else { continue };
             let hamming = hamming(from.snapshot.signatures.get(a), to.snapshot.signatures.get(b));
-            let cosine = match from.sums(a)?.zip(to.sums(b)?) {
+            let cosine = match from.sums(a).zip(to.sums(b)) {
                 Some((earlier, later)) => sums_cosine(&earlier, &later),
                 None => bits_cosine(hamming, run.settings.bits),
             };
             let [x, y] = [from.snapshot.counts[a], to.snapshot.counts[b]].map(|count| 1.0 / count.max(1) as f64);
             let noise = if is_nested { (x - y).abs() } else { x + y };
-            measured.push((noise, Shift { ranks: [a, b], hamming, cosine, score: libm::acos(cosine).to_degrees() }));
+            measured.push((
+                noise,
+                Shift { ranks: [a, b], hamming, cosine, score: libm::acos(cosine).to_degrees().min(UNRELATED) },
+            ));
         }
         measured.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut shifts: Vec<Shift> = measured.into_iter().map(|entry| entry.1).collect();
         let angles: Vec<f64> = shifts.iter().map(|shift| shift.score).collect();
         shifts.iter_mut().zip(chance(&angles)).for_each(|(shift, chance)| shift.score -= chance);
-        shifts.sort_by(|a, b| b.score.total_cmp(&a.score).then(a.ranks.cmp(&b.ranks)));
-        Ok(Self { periods, shifts })
+        shifts.sort_by(|a, b| {
+            b.score.total_cmp(&a.score).then(a.cosine.total_cmp(&b.cosine)).then(a.ranks.cmp(&b.ranks))
+        });
+        Self { periods, shifts }
     }
 
     pub fn key(&self, shift: &Shift) -> &[u8] {
@@ -78,11 +83,11 @@ impl Drift {
     }
 
     /// Of the key's `count` nearest in each period, those that it gained and those that it lost, nearest first.
-    pub fn gained_and_lost(&self, shift: &Shift, count: usize) -> Result<[Vec<&[u8]>; 2], StoreError> {
+    pub fn gained_and_lost(&self, shift: &Shift, count: usize) -> [Vec<&[u8]>; 2] {
         let near = |at: usize| self.periods[at].neighbours(shift.ranks[at], count.saturating_mul(SLACK));
-        let (earlier, later) = (near(0)?, near(1)?);
-        Ok([(&later, &earlier), (&earlier, &later)]
-            .map(|(here, there)| here.iter().take(count).copied().filter(|key| !there.contains(key)).collect()))
+        let (earlier, later) = (near(0), near(1));
+        [(&later, &earlier), (&earlier, &later)]
+            .map(|(here, there)| here.iter().take(count).copied().filter(|key| !there.contains(key)).collect())
     }
 }
 

@@ -83,11 +83,19 @@ impl Difference {
     }
 }
 
-/// Signatures for a span. Sums are read from disk when they are asked for.
+/// Sums scaled to fit a byte each, which moves a cosine far less than the projection does.
+fn direction(sums: &[i64]) -> impl Iterator<Item = i8> {
+    let largest = sums.iter().map(|sum| sum.unsigned_abs()).max().unwrap_or(0).max(1);
+    let scale = f64::from(i8::MAX) / largest as f64;
+    sums.iter().map(move |&sum| libm::round(sum as f64 * scale) as i8)
+}
+
+/// Signatures for a span.
 pub struct Period {
     pub span: Span,
     pub snapshot: Snapshot,
-    sums: Option<Difference>,
+    /// The [`direction`] of each key, end to end. A published snapshot has none.
+    directions: Vec<i8>,
 }
 
 impl Period {
@@ -114,9 +122,13 @@ impl Period {
         let (whole, least) = (run.view(span.last.clone())?.snapshot, run.settings.stored_count(least));
         let bits = run.settings.bits;
         let (mut keys, mut counts, mut signatures) = (Strings::default(), Vec::new(), Signatures::new(bits));
+        let mut directions = Vec::new();
         for (rank, key) in whole.keys.iter().enumerate() {
             let entry = match &sums {
-                Some(sums) => sums.of(key, least)?.map(|(count, sums)| (count, Signature::from_sums(bits, &sums))),
+                Some(sums) => sums.of(key, least)?.map(|(count, sums)| {
+                    directions.extend(direction(&sums));
+                    (count, Signature::from_sums(bits, &sums))
+                }),
                 None => (whole.counts[rank] >= least).then(|| (whole.counts[rank], whole.signatures.signature(rank))),
             };
             if let Some((count, signature)) = entry {
@@ -125,26 +137,29 @@ impl Period {
                 signatures.push(signature.words());
             }
         }
-        Ok(Self { span, snapshot: Snapshot::from_columns(keys, counts, signatures), sums })
+        Ok(Self { span, snapshot: Snapshot::from_columns(keys, counts, signatures), directions })
     }
 
-    /// A key's sums, unless the period is a published snapshot.
-    pub(super) fn sums(&self, rank: usize) -> Result<Option<Vec<i64>>, StoreError> {
-        let Some(sums) = &self.sums else { return Ok(None) };
-        Ok(sums.of(self.snapshot.keys.get(rank), 0)?.map(|entry| entry.1))
+    /// A key's sums up to a factor, unless the period is a published snapshot.
+    pub(super) fn sums(&self, rank: usize) -> Option<Vec<i64>> {
+        let row = self.directions.chunks_exact(self.snapshot.signatures.bits().get()).nth(rank)?;
+        Some(row.iter().map(|&sum| sum.into()).collect())
     }
 
     /// The `count` keys nearest to this one, nearest first.
-    pub(super) fn neighbours(&self, rank: usize, count: usize) -> Result<Vec<&[u8]>, StoreError> {
-        let (set, own) = (&self.snapshot.signatures, self.sums(rank)?);
+    pub(super) fn neighbours(&self, rank: usize, count: usize) -> Vec<&[u8]> {
+        if count == 0 {
+            return Vec::new();
+        }
+        let (set, own) = (&self.snapshot.signatures, self.sums(rank));
         let shortlist = nearest(set, set.get(rank), Goal { top: Some(Query::shortlist(count)), max_hamming: u32::MAX });
         let mut found = Vec::new();
         for other in shortlist.iter().map(|near| near.rank() as usize).filter(|&other| other != rank) {
-            let cosine = own.as_ref().zip(self.sums(other)?).map_or(0.0, |(own, other)| sums_cosine(own, &other));
+            let cosine = own.as_ref().zip(self.sums(other)).map_or(0.0, |(own, other)| sums_cosine(own, &other));
             found.push((cosine, self.snapshot.keys.get(other)));
         }
         // The sort is stable, so without sums the order by bits stands.
         found.sort_by(|a, b| b.0.total_cmp(&a.0));
-        Ok(found.into_iter().take(count).map(|near| near.1).collect())
+        found.into_iter().take(count).map(|near| near.1).collect()
     }
 }
