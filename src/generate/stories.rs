@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::sketch::{Seed, Sequence};
 
-const STORIES_A_DAY: usize = 25;
+const STORIES_A_DAY: usize = 3;
 const SENTENCES: usize = 6;
 
 /// The word that is an animal for the first half of the year, and a device for the second.
