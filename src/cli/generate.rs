@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::log::{counted, grouped, quoted};
 use super::{Failure, log};
 use crate::generate::{Corpus, Language, Layout, Recipe, Size, write_corpus, write_truth};
+use crate::store::StoreError;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -77,6 +78,17 @@ fn share(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|share| (0.0..=0.99).contains(share)).ok_or("expected a share from 0 to 0.99")
 }
 
+/// A failed write, without the advice that is meant for a run folder.
+fn unwritten(error: StoreError) -> Failure {
+    match error {
+        StoreError::Io { source, .. } if source.kind() == std::io::ErrorKind::BrokenPipe => Failure::ClosedPipe,
+        StoreError::Io { action, path, source } => {
+            Failure::Other(format!("cannot {action} {}: {source}", path.display()))
+        }
+        other => other.into(),
+    }
+}
+
 impl Args {
     pub fn run(self) -> Result<(), Failure> {
         let Self { vocabulary, months, changes, duplicates, .. } = self;
@@ -92,8 +104,8 @@ impl Args {
         let size = self.documents.map_or(Size::Tokens(self.tokens), Size::Documents);
         let corpus = Corpus::new(Recipe { seed: self.seed.into(), size, vocabulary, months, changes, duplicates })
             .map_err(|most| Failure::Usage(format!("--changes takes at most {most} with this --vocabulary")))?;
-        self.truth.as_deref().map(|truth| write_truth(&corpus, truth)).transpose()?;
-        write_corpus(&corpus, layout, &self.out)?;
+        self.truth.as_deref().map(|truth| write_truth(&corpus, truth)).transpose().map_err(unwritten)?;
+        write_corpus(&corpus, layout, &self.out).map_err(unwritten)?;
         let (documents, tokens) = (counted(corpus.documents, "synthetic document"), counted(corpus.tokens, "token"));
         log::event("generated", &format!("Wrote {documents} of {tokens} to {}.", quoted(&path)), Value::Null);
         Ok(())
