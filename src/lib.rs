@@ -30,6 +30,7 @@
 mod api;
 mod cli;
 mod cluster;
+mod eval;
 mod features;
 mod flow;
 mod generate;

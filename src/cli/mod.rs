@@ -5,6 +5,7 @@ mod compare;
 mod completions;
 mod demo;
 mod drift;
+mod eval;
 mod export;
 mod failure;
 mod first_stories;
@@ -64,6 +65,7 @@ enum Command {
     Merge(merge::Args),
     Verify(verify::Args),
     Generate(generate::Args),
+    Eval(Box<eval::Args>),
     Completions(completions::Args),
 }
 
@@ -85,6 +87,7 @@ impl Command {
             Self::Merge(args) => args.run(),
             Self::Verify(args) => args.run(),
             Self::Generate(args) => args.run(),
+            Self::Eval(args) => args.run(),
             Self::Completions(args) => args.run(),
         }
     }

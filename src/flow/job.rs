@@ -71,7 +71,7 @@ fn usage<T>(message: impl Into<String>) -> Result<T, RunError> {
 }
 
 /// `stored`, with the lists that the flags name in place of its own.
-fn read_lists(flags: &SettingFlags, stored: Lists, notices: &mut Vec<String>) -> Result<Lists, RunError> {
+pub fn read_lists(flags: &SettingFlags, stored: Lists, notices: &mut Vec<String>) -> Result<Lists, RunError> {
     let mut read = |path: &Path| -> Result<BTreeSet<String>, RunError> {
         let list = input::read_list(path, flags.encoding.as_deref()).or_else(|error| usage(error.to_string()))?;
         notices.extend(list.notices);
@@ -84,7 +84,8 @@ fn read_lists(flags: &SettingFlags, stored: Lists, notices: &mut Vec<String>) ->
     })
 }
 
-fn is_stream(path: &Path) -> bool {
+/// Whether an input can be read only once.
+pub fn is_stream(path: &Path) -> bool {
     path == Path::new("-") || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir())
 }
 

@@ -22,4 +22,4 @@ mod schedule;
 mod start;
 
 pub use error::RunError;
-pub use job::{Event, Job, Observer, Summary};
+pub use job::{Event, Job, Observer, Summary, is_stream, read_lists};

@@ -19,7 +19,7 @@ mod scan;
 mod team;
 
 pub use components::{components, name_clusters};
-pub use edges::{Edge, Edges};
+pub use edges::Edges;
 pub use finder::{Finder, Method, SearchOptions, SearchReport};
 pub use neighbours::{Goal, Neighbour};
 pub use scan::nearest;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::edges::Edge;
 use super::*;
 use crate::sketch::{Bits, Changes, Sequence, Snapshot, hamming, mix};
 

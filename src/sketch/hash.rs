@@ -183,6 +183,10 @@ impl Feature {
         Self(hash & !0x1f_ffff | u64::from(class) << 16)
     }
 
+    pub fn hash(self) -> u64 {
+        self.0
+    }
+
     pub fn prefix_class(self) -> usize {
         ((self.0 >> 16) as usize & 0x1f).min(Self::PREFIX_CLASSES - 1)
     }

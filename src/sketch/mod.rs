@@ -24,14 +24,14 @@ pub use hash::{Feature, Key, KeyId, Seed, Sequence, mix};
 pub(crate) use kernel::multiversion;
 pub use kernel::{Isa, pack_flags, prefetch};
 pub use lossy::{Lossy, expected_accepts, expected_ones};
-pub use model::{KeyState, Model, Sums, Weighting};
+pub use model::{Extent, KeyState, Model, Sums, Weighting};
 pub use pool::{Pool, Projection, normal_cdf};
 pub use signature::{Bits, Signature, Signatures, hamming};
 pub use slab::huge_vec;
 pub use snapshot::{Changes, Epoch, GONE, Snapshot, Step, Strings};
 pub use table::{Counters, Decay, KeyTable, Storage};
-pub use terms::{Term, Terms, true_cosine};
-pub use updates::{Amount, Updates};
+pub use terms::{Term, Terms, true_cosine, unpack};
+pub use updates::{Amount, Payload, Updates};
 pub use weights::{FeatureCounts, Rarity};
 
 /// A sum or a count has left the range of 64 bits.

@@ -46,6 +46,41 @@ pub enum Weighting {
     Pmi(Arc<FeatureCounts>),
 }
 
+/// All that a true cosine needs of one vector, beside its plain dot product with the other.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Extent {
+    /// The vector's dot product with the mean, less half of what centring takes from that.
+    along_mean: f64,
+    /// How many times the mean is subtracted.
+    means: f64,
+    /// The square of its length after centring.
+    norm_squared: f64,
+}
+
+impl Extent {
+    fn centred(&self, other: &Self, dot: f64) -> f64 {
+        dot - other.means * self.along_mean - self.means * other.along_mean
+    }
+
+    pub fn cosine(&self, other: &Self, dot: f64) -> f64 {
+        cosine(self.centred(other, dot), self.norm_squared, other.norm_squared)
+    }
+}
+
+impl Weighting {
+    /// The extent of a consolidated vector, whose key has this total of features.
+    pub fn extent(&self, vector: &Terms, features: i64) -> Extent {
+        let mut extent = Extent::default();
+        if let Self::Centred(rarity) = self {
+            let mean = |f| rarity.mean.binary_search_by_key(&f, |e| e.0).map_or(0.0, |at| rarity.mean[at].1);
+            let dot: f64 = vector.iter().map(|(feature, weight)| weight as f64 * mean(feature)).sum();
+            extent.means = features as f64;
+            extent.along_mean = dot - extent.means * rarity.mean_squared / 2.0;
+        }
+        Extent { norm_squared: extent.centred(&extent, vector.norm_squared()), ..extent }
+    }
+}
+
 /// The fraction bits of the centre.
 const CENTRE_SHIFT: u32 = 24;
 
@@ -134,20 +169,8 @@ impl Model {
     pub fn true_cosine(&self, a: &KeyState, b: &KeyState) -> Option<f64> {
         let (Sums::Terms(x), Sums::Terms(y)) = (&a.sums, &b.sums) else { return None };
         Some(match &self.weighting {
-            Weighting::Plain => true_cosine(x, y),
             Weighting::Pmi(totals) => true_cosine(&totals.pmi(x), &totals.pmi(y)),
-            Weighting::Centred(rarity) => {
-                let along_mean = |terms: &Terms| -> f64 {
-                    let mean = |f| rarity.mean.binary_search_by_key(&f, |e| e.0).map_or(0.0, |at| rarity.mean[at].1);
-                    terms.iter().map(|(feature, weight)| weight as f64 * mean(feature)).sum()
-                };
-                let mean_squared: f64 = rarity.mean.iter().map(|entry| entry.1 * entry.1).sum();
-                let [x, y] = [(x, a), (y, b)].map(|(terms, state)| (terms, along_mean(terms), state.features as f64));
-                let dot = |(x, x_mean, s): (&Terms, f64, f64), (y, y_mean, t): (&Terms, f64, f64)| {
-                    x.dot(y) - t * x_mean - s * y_mean + s * t * mean_squared
-                };
-                cosine(dot(x, y), dot(x, x), dot(y, y))
-            }
+            linear => linear.extent(x, a.features).cosine(&linear.extent(y, b.features), x.dot(y)),
         })
     }
 

@@ -340,15 +340,6 @@ impl KeyTable {
         }
     }
 
-    /// The state of one key, with its vector consolidated.
-    pub fn state(&self, key: &[u8]) -> Result<Option<KeyState>, Overflow> {
-        let mut state = self.find(KeyId::of(key)).map(|at| self.state_of(&self.slots[at]));
-        if let Some(KeyState { sums: Sums::Terms(terms), .. }) = &mut state {
-            terms.consolidate()?;
-        }
-        Ok(state)
-    }
-
     /// A key's kept vector, which is consolidated if nothing was added since the last call of `changes`.
     pub fn vector(&self, id: KeyId) -> Option<&Terms> {
         let Cell::Other { at } = self.slots[self.find(id)?].cell else { return None };

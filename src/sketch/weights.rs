@@ -110,6 +110,7 @@ pub struct Rarity {
     unseen: u8,
     /// Each feature's share times its weight: the vector of a key with one feature of no particular kind.
     pub(super) mean: Vec<(Feature, f64)>,
+    pub(super) mean_squared: f64,
 }
 
 impl Rarity {
@@ -117,9 +118,11 @@ impl Rarity {
         let weight = |share: f64| libm::round(1.0 / libm::sqrt(share + SMOOTHING) / RARITY_STEP).max(1.0) as u8;
         let shares: Vec<_> = table.sorted().into_iter().map(|(feature, count)| (feature, table.share(count))).collect();
         let unseen = weight(0.0);
+        let mean: Vec<_> = shares.iter().map(|&(feature, share)| (feature, share * f64::from(weight(share)))).collect();
         Self {
             weights: shares.iter().map(|&(f, share)| (f, weight(share))).filter(|entry| entry.1 != unseen).collect(),
-            mean: shares.iter().map(|&(feature, share)| (feature, share * f64::from(weight(share)))).collect(),
+            mean_squared: mean.iter().map(|entry| entry.1 * entry.1).sum(),
+            mean,
             unseen,
         }
     }

@@ -23,7 +23,7 @@ pub use folder::{Folder, FolderLock};
 pub use manifest::{Manifest, Tally};
 pub use passages::PassageSearch;
 pub use period::{Period, PeriodError, Span};
-pub use query::{Estimator, Query, QueryError};
+pub use query::{Estimator, Query, QueryError, find_key};
 pub use rejects::Rejects;
 pub use sealed::FORMAT_VERSION;
 pub use sums::{Entry, StoredSums, SumsReader, SumsWriter};

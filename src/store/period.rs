@@ -1,6 +1,6 @@
 //! The keys of some stretch of a run: a snapshot as it was published, or what a range of epochs added to the sums.
 
-use super::{Manifest, Query, Run, StoreError, SumsReader};
+use super::{Estimator, Manifest, Run, StoreError, SumsReader};
 use crate::search::{Goal, nearest};
 use crate::sketch::{Epoch, KeyState, Model, Signature, Signatures, Snapshot, Strings, Sums, Weighting, sums_cosine};
 
@@ -152,7 +152,8 @@ impl Period {
             return Vec::new();
         }
         let (set, own) = (&self.snapshot.signatures, self.sums(rank));
-        let shortlist = nearest(set, set.get(rank), Goal { top: Some(Query::shortlist(count)), max_hamming: u32::MAX });
+        let shortlist =
+            nearest(set, set.get(rank), Goal { top: Some(Estimator::shortlist_length(count)), max_hamming: u32::MAX });
         let mut found = Vec::new();
         for other in shortlist.iter().map(|near| near.rank() as usize).filter(|&other| other != rank) {
             let cosine = own.as_ref().zip(self.sums(other)).map_or(0.0, |(own, other)| sums_cosine(own, &other));

@@ -1,8 +1,9 @@
 //! Questions about the keys of one epoch: who is near, and how near.
 
 use super::{EpochView, StoreError, SumsReader};
+use crate::job::Settings;
 use crate::search::{Goal, nearest};
-use crate::sketch::{KeyState, Model, asymmetric_cosine, bits_cosine, hamming, sums_cosine};
+use crate::sketch::{KeyState, Model, Signatures, Strings, asymmetric_cosine, bits_cosine, hamming, sums_cosine};
 
 /// What a cosine is estimated from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -15,6 +16,38 @@ pub enum Estimator {
     Sums,
     /// Both feature vectors: the true cosine
     Exact,
+}
+
+impl Estimator {
+    /// The length of the shortlist by bits from which a better estimator picks `count` keys.
+    pub fn shortlist_length(count: usize) -> usize {
+        count.saturating_mul(10).clamp(300, count.saturating_add(5000))
+    }
+
+    /// The other keys, nearest by bits, from which this estimator picks the `count` nearest to the key at `rank`.
+    pub fn shortlist(self, set: &Signatures, rank: usize, count: usize) -> impl Iterator<Item = usize> + use<> {
+        let wanted = if self == Self::Bits { count } else { Self::shortlist_length(count) };
+        let found = nearest(set, set.get(rank), Goal { top: Some(wanted.saturating_add(1)), max_hamming: u32::MAX });
+        found.into_iter().map(|near| near.rank() as usize).filter(move |&other| other != rank).take(wanted)
+    }
+}
+
+impl std::fmt::Display for Estimator {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        clap::ValueEnum::to_possible_value(self).map_or(Ok(()), |value| f.write_str(value.get_name()))
+    }
+}
+
+/// A key as a user typed it, and as a run may have composed or lower-cased it.
+fn forms(settings: &Settings, key: &str) -> Vec<String> {
+    let composed: String = unicode_normalization::UnicodeNormalization::nfc(key).collect();
+    let folded = settings.lowercase.then(|| composed.to_lowercase());
+    [key.to_owned(), composed].into_iter().chain(folded).collect()
+}
+
+/// The rank among sorted keys of one that a user typed.
+pub fn find_key(keys: &Strings, settings: &Settings, key: &str) -> Option<usize> {
+    forms(settings, key).iter().find_map(|form| keys.search(form.as_bytes()).ok())
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -79,12 +112,10 @@ impl<'a> Query<'a> {
     /// The rank of a key as a user typed it, which the run may have composed or lower-cased.
     pub fn rank(&self, key: &str) -> Result<usize, QueryError> {
         let (settings, least) = (&self.view.run.settings, self.view.manifest.min_count);
-        let composed: String = unicode_normalization::UnicodeNormalization::nfc(key).collect();
-        let mut forms = vec![key.to_owned(), composed.clone()];
-        forms.extend(settings.lowercase.then(|| composed.to_lowercase()));
-        if let Some(rank) = forms.iter().find_map(|form| self.view.snapshot.keys.search(form.as_bytes()).ok()) {
+        if let Some(rank) = find_key(&self.view.snapshot.keys, settings, key) {
             return Ok(rank);
         }
+        let forms = forms(settings, key);
         let key = key.to_owned();
         let Some((reader, _)) = &self.sums else {
             let near = self.spellings(&key);
@@ -166,18 +197,9 @@ impl<'a> Query<'a> {
         Ok(Some(model.distance(&self.sums(a)?, &self.sums(b)?, self.view.run.settings.weight_unit())))
     }
 
-    /// The length of the shortlist by bits from which a better estimator picks `count` keys.
-    pub fn shortlist(count: usize) -> usize {
-        count.saturating_mul(10).clamp(300, count.saturating_add(5000))
-    }
-
     /// The `count` keys nearest to this one, nearest first.
     pub fn similar(&self, rank: usize, count: usize) -> Result<Vec<Comparison>, QueryError> {
-        let set = &self.view.snapshot.signatures;
-        let wanted = if self.estimator == Estimator::Bits { count } else { Self::shortlist(count) };
-        let shortlist =
-            nearest(set, set.get(rank), Goal { top: Some(wanted.saturating_add(1)), max_hamming: u32::MAX });
-        let others = shortlist.iter().map(|near| near.rank() as usize).filter(|&other| other != rank).take(wanted);
+        let others = self.estimator.shortlist(&self.view.snapshot.signatures, rank, count);
         let mut found = self.compare(rank, others)?;
         found.sort_by(|a, b| b.cosine.total_cmp(&a.cosine).then(a.rank.cmp(&b.rank)));
         found.truncate(count);

@@ -30,7 +30,7 @@ pub fn prefix_deviations(vector: &Terms, expected: &[f64; CLASSES]) -> [f64; CLA
 }
 
 /// The chance of each number of successes in `trials`.
-pub(super) fn binomial(trials: usize, chance: f64) -> Vec<f64> {
+pub fn binomial(trials: usize, chance: f64) -> Vec<f64> {
     let (n, chance) = (trials as f64, chance.clamp(1e-12, 1.0 - 1e-12));
     let ways = |k: f64| libm::lgamma(n + 1.0) - libm::lgamma(k + 1.0) - libm::lgamma(n - k + 1.0);
     (0..=trials)

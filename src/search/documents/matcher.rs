@@ -178,6 +178,16 @@ impl Matcher {
         (matches, report)
     }
 
+    /// The later and the earlier document of each pair that this worker's bands propose, before any is checked.
+    pub fn proposals(mut self, corpus: &Corpus) -> Vec<(u32, u32)> {
+        let firsts: Vec<u32> = (0..corpus.len() as u32).filter(|&at| corpus.firsts[at as usize] == at).collect();
+        let mut candidates = Vec::new();
+        self.look_up(corpus, &firsts, &mut candidates);
+        candidates.sort_unstable();
+        candidates.dedup();
+        candidates.into_iter().map(|(later, earlier, _)| (later, earlier)).collect()
+    }
+
     fn look_up(&mut self, corpus: &Corpus, new: &[u32], candidates: &mut Vec<Candidate>) {
         let (mut proposed, mut signatures, isa) =
             (HashSet::new(), Signatures::new(corpus.signatures.bits()), Isa::best());

@@ -5,5 +5,5 @@ mod family;
 mod matcher;
 
 pub use corpus::Corpus;
-pub use family::{HashFamily, prefix_deviations};
+pub use family::{HashFamily, binomial, prefix_deviations};
 pub use matcher::{MatchOptions, Matcher, hamming_cut};
