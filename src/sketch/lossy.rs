@@ -76,10 +76,40 @@ fn read(bytes: &[u8], width: usize, lane: usize) -> i64 {
 impl Packed<'_> {
     #[inline]
     fn update(&mut self, lane: usize, change: impl FnOnce(i64) -> i64) {
+        if self.width == 8 {
+            self.bytes[lane] = change(self.bytes[lane].into()) as u8;
+            return;
+        }
         let old = read(self.bytes, self.width, lane);
         let flips = (old ^ change(old)) << (lane * self.width % 8);
         for (i, byte) in self.bytes[lane * self.width / 8..].iter_mut().take(self.width.div_ceil(8) + 1).enumerate() {
             *byte ^= (flips >> (8 * i)) as u8;
+        }
+    }
+
+    /// Changes every counter in turn, given its value in `vector`. Eight counters fill whole bytes, so they are
+    /// unpacked together.
+    #[inline]
+    fn update_all(&mut self, vector: &[i8], mut change: impl FnMut(i32, i8) -> i32) {
+        let (width, mask) = (self.width, (1u32 << self.width) - 1);
+        if width == 8 {
+            return self
+                .bytes
+                .iter_mut()
+                .zip(vector)
+                .for_each(|(byte, &value)| *byte = change((*byte).into(), value) as u8);
+        }
+        for (bytes, values) in self.bytes.chunks_exact_mut(width).zip(vector.as_chunks::<8>().0) {
+            let (mut old, mut new) = (bytes.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte)), 0u128);
+            for &value in values {
+                new = new >> (width & 63)
+                    | u128::from((change((old as u32 & mask) as i32, value) as u64) << (64 - width)) << 64;
+                old >>= width & 63;
+            }
+            new >>= 128 - 8 * width;
+            for byte in bytes {
+                (*byte, new) = (new as u8, new >> 8);
+            }
         }
     }
 }
@@ -149,9 +179,8 @@ impl LossyRows {
 
         if matches!(self.kind, Lossy::Walk(_)) || next_n < largest as u64 {
             // Until a reservoir is full it holds the sum itself, as the walk always does.
-            for (lane, &value) in vector.iter().enumerate() {
-                row.update(lane, |state| moved(state, value).clamp(0, largest));
-            }
+            let (step, largest) = (weight.clamp(-largest, largest) as i32, largest as i32);
+            row.update_all(vector, |state, value| (state + step * i32::from(value)).clamp(0, largest));
         } else if n < largest as u64 {
             for (lane, &value) in vector.iter().enumerate() {
                 let share = |state| (1.0 + moved(state - origin, value) as f64 / next_n as f64) / 2.0;
