@@ -85,6 +85,21 @@ fn stop_words_leave_the_text_and_listed_keys_keep_their_context() {
 }
 
 #[test]
+fn the_commonest_tokens_are_stopped_as_if_they_were_listed() {
+    let (scratch, mut random) = (Scratch::new(), Random::new(5));
+    // The rest stands alone on its lines, so that it is counted alike with and without the commonest.
+    let rare: String = (0..200).map(|_| format!("r{} r{}\n", random.below(40), random.below(40))).collect();
+    scratch.write("text", rare + &"the of\n".repeat(300));
+    scratch.write("more", "r1 the r2 of the r3\n".repeat(9));
+    scratch.write("list", "the\nof\n");
+    let call = "run text more --features window:2 --weights rarity --reference text --min-count 1";
+    scratch.ok(&format!("{call} --stopwords list --out listed"));
+    scratch.ok(&format!("{call} --stop-commonest 2 --out counted"));
+    assert_eq!(scratch.result("counted"), scratch.result("listed"));
+    scratch.fails("run text --stop-commonest 2 --out plain", 2, &["--weights rarity"]);
+}
+
+#[test]
 fn each_estimator_comes_near_the_true_cosine() {
     let scratch = Scratch::new();
     scratch

@@ -32,7 +32,7 @@ impl<'a> Text<'a> {
             let (mut table, limit) = (FeatureCounts::default(), settings.reference_tokens.unwrap_or(u64::MAX));
             text.pass(Rules::for_counting(settings, &plan.lists), &mut table, |_, tokens| Ok(tokens < limit))?;
             table.prune();
-            text.rarity = Some(Arc::new(Rarity::new(&table)));
+            text.rarity = Some(Arc::new(settings.rarity(table)));
         }
         Ok(text)
     }
@@ -72,7 +72,10 @@ impl<'a> Text<'a> {
 
 /// The named settings as the flags that would give them.
 pub fn flags(settings: &Settings, names: &[&str]) -> String {
-    let named = settings.entries().into_iter().filter(|entry| names.contains(&&*entry.0) && entry.1 != "false");
+    let named = settings
+        .entries()
+        .into_iter()
+        .filter(|entry| names.contains(&&*entry.0) && !["false", "none"].contains(&&*entry.1));
     let flag = |(name, value)| if value == "true" { format!("--{name}") } else { format!("--{name} {value}") };
     named.map(flag).collect::<Vec<_>>().join(" ")
 }

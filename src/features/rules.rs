@@ -70,6 +70,7 @@ impl Rules {
     #[inline(always)]
     pub(super) fn is_stopword(&self, id: KeyId) -> bool {
         !self.stopwords.is_empty() && self.stopwords.contains(&id)
+            || self.rarity.as_ref().is_some_and(|rarity| rarity.stops(id))
     }
 
     #[inline(always)]

@@ -3,7 +3,7 @@
 use super::{Family, Format, KeyKind, Search, Settings, Weights};
 use crate::search::documents::{HashFamily, MatchOptions};
 use crate::search::{Goal, Method, SearchOptions};
-use crate::sketch::{FeatureCounts, Pool, Storage, max_hamming};
+use crate::sketch::{FeatureCounts, Pool, Rarity, Storage, max_hamming};
 
 /// The cosine at which pairs join clusters in a run with no threshold. Nearest neighbours alone connect everything.
 pub const CLUSTER_THRESHOLD: f64 = 0.9;
@@ -49,6 +49,10 @@ impl Settings {
 
     pub fn pool(&self) -> Pool {
         Pool::new(self.seed, self.bits, self.projection, self.pool_size)
+    }
+
+    pub fn rarity(&self, table: FeatureCounts) -> Rarity {
+        Rarity::new(table, self.stop_commonest.unwrap_or(0))
     }
 
     pub fn cluster_threshold(&self) -> f64 {

@@ -111,6 +111,9 @@ settings! {
         /// Tokens to take out of the text, one a line
         #[arg(value_name = "FILE")]
         stopwords: PathBuf => Option<PathBuf> = None, free;
+        /// With --weights rarity and a window: take the N commonest tokens out of the text, as stop words
+        #[arg(value_name = "N")]
+        stop_commonest: usize => Option<usize> = None, fixed;
         /// The only keys to track, one a line
         #[arg(value_name = "FILE")]
         keys: PathBuf => Option<PathBuf> = None, free;

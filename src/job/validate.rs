@@ -121,6 +121,11 @@ impl Settings {
                 self.needs_table() || !table_given,
                 "--weights-from, --reference and --reference-tokens need --weights rarity or --family fuzzy",
             ),
+            (
+                self.stop_commonest.is_none()
+                    || self.weights == Weights::Rarity && matches!(self.features, super::Features::Window(_)),
+                "--stop-commonest needs --weights rarity and --features window:N, whose table holds the tokens' counts",
+            ),
             (self.weights_from.is_none() || self.reference.is_none(), "give --weights-from or --reference, not both"),
             (
                 self.search != Search::None || !self.clusters || doc,

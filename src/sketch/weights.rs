@@ -1,9 +1,9 @@
 //! Totals of features, and the weights that follow from them.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
-use super::{Amount, Feature, Key, Term, Terms, UpdateSink};
+use super::{Amount, Feature, Key, KeyId, Term, Terms, UpdateSink};
 
 /// Added to a feature's share, so that no weight grows without bound.
 const SMOOTHING: f64 = 1e-5;
@@ -66,6 +66,18 @@ impl FeatureCounts {
         self.counts.retain(|_, count| *count > least);
     }
 
+    /// Takes out the `count` commonest features, as if they had never been seen. Ties go by the feature's hash.
+    fn remove_commonest(&mut self, count: usize) -> HashSet<Feature> {
+        let mut commonest = if count == 0 { Vec::new() } else { self.sorted() };
+        commonest.sort_by_key(|entry| std::cmp::Reverse(entry.1));
+        commonest.truncate(count);
+        for (feature, seen) in &commonest {
+            self.counts.remove(feature);
+            self.total = self.total.saturating_sub(*seen);
+        }
+        commonest.into_iter().map(|entry| entry.0).collect()
+    }
+
     fn share(&self, count: i64) -> f64 {
         count.max(0) as f64 / self.total.max(1) as f64
     }
@@ -108,13 +120,17 @@ impl UpdateSink for FeatureCounts {
 pub struct Rarity {
     weights: HashMap<Feature, u8>,
     unseen: u8,
+    /// The features that are taken out of the text, and so have no share.
+    stopped: HashSet<Feature>,
     /// Each feature's share times its weight: the vector of a key with one feature of no particular kind.
     pub(super) mean: Vec<(Feature, f64)>,
     pub(super) mean_squared: f64,
 }
 
 impl Rarity {
-    pub fn new(table: &FeatureCounts) -> Self {
+    /// The weights for a text without the `stop` commonest features of the table.
+    pub fn new(mut table: FeatureCounts, stop: usize) -> Self {
+        let stopped = table.remove_commonest(stop);
         let weight = |share: f64| libm::round(1.0 / libm::sqrt(share + SMOOTHING) / RARITY_STEP).max(1.0) as u8;
         let shares: Vec<_> = table.sorted().into_iter().map(|(feature, count)| (feature, table.share(count))).collect();
         let unseen = weight(0.0);
@@ -124,7 +140,14 @@ impl Rarity {
             mean_squared: mean.iter().map(|entry| entry.1 * entry.1).sum(),
             mean,
             unseen,
+            stopped,
         }
+    }
+
+    /// Whether a token is among the commonest that were to be left out.
+    #[inline(always)]
+    pub fn stops(&self, token: KeyId) -> bool {
+        !self.stopped.is_empty() && self.stopped.contains(&Feature::from_hash(token.hash64()))
     }
 
     #[inline(always)]

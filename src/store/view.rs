@@ -57,7 +57,7 @@ impl Run {
 
     /// The weights that the extractor applies, if any.
     pub fn rarity(&self) -> Result<Option<Arc<Rarity>>, StoreError> {
-        let rarity = || Ok(Arc::new(Rarity::new(&self.folder.table(&self.settings)?)));
+        let rarity = || Ok(Arc::new(self.settings.rarity(self.folder.table(&self.settings)?)));
         (self.settings.weights == Weights::Rarity).then(rarity).transpose()
     }
 

@@ -68,7 +68,18 @@ impl<'a> Study<'a> {
         let mut table = Table::new("The corpus", ["corpus", "tokens", "distinct words", "words compared"]);
         table.push(row!["this one", pass.tokens, vocabulary.types, vocabulary.len()]);
         table.push(row!["Van Durme and Lall (2010)", 773_185_086, 1_138_467, 310_327]);
-        let shown = ["key", "features", "lowercase", "weights", "min-count", "bits", "projection", "pool-size", "seed"];
+        let shown = [
+            "key",
+            "features",
+            "lowercase",
+            "stop-commonest",
+            "weights",
+            "min-count",
+            "bits",
+            "projection",
+            "pool-size",
+            "seed",
+        ];
         let section = Section::new("Words").table(table).text(format!(
             "The settings are {}, wherever an experiment does not vary them. An error is the mean absolute difference \
              from the true cosine over {} random pairs, averaged over {} seeds. The mean true cosine is {:.3}. The \
