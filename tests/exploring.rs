@@ -183,7 +183,7 @@ fn the_demo_runs_twice_and_its_suggestions_work() {
     assert_eq!(line("Monday").matches("day ").count(), 6, "{shown}");
     scratch.write("YOUR-TEXT", "some text");
     let tried = shown.split("Try next").nth(1).unwrap().lines().filter_map(|line| line.strip_prefix("  streamsig "));
-    assert_eq!(tried.map(|command| scratch.ok(command)).count(), 4);
+    assert_eq!(tried.map(|command| scratch.run(command).code).collect::<Vec<_>>(), [Some(0); 4]);
     scratch.fails("demo --out .", 1, &["in the way"]);
     scratch.ok("info run");
 }
