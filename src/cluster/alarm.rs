@@ -5,12 +5,14 @@
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
+type Outcome = Result<(), String>;
+
 #[derive(Clone, Default)]
-pub struct Alarm(Arc<(Mutex<Option<Result<(), String>>>, Condvar)>);
+pub struct Alarm(Arc<(Mutex<Option<Outcome>>, Condvar)>);
 
 impl Alarm {
     /// The first outcome is the one that counts.
-    pub fn settle(&self, outcome: Result<(), String>) {
+    pub fn settle(&self, outcome: Outcome) {
         self.0.0.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(outcome);
         self.0.1.notify_all();
     }

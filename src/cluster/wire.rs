@@ -24,6 +24,7 @@ pub struct Damaged;
 
 /// Sees each column of a payload in turn.
 pub trait ColumnVisitor {
+    #[expect(clippy::ptr_arg, reason = "abomonation writes vectors, not slices")]
     fn column<T: Pod + Abomonation>(&mut self, items: &Vec<T>);
 }
 

@@ -53,12 +53,15 @@ impl Publisher {
     }
 }
 
+/// A snapshot with its pairs in order.
+type Written = (Arc<Snapshot>, Vec<Pair>);
+
 struct Writer {
     run: Run,
     scores: Scores,
     observer: Observer,
-    /// The last epoch that this process wrote, with its pairs in order.
-    last: Option<(Arc<Snapshot>, Vec<Pair>)>,
+    /// The last epoch that this process wrote.
+    last: Option<Written>,
     /// The label of the cluster of each id that is in one.
     labels: HashMap<u32, u32>,
 }
@@ -112,22 +115,22 @@ impl Writer {
 
     /// The epoch before, the pairs of it that stay, and those that are withdrawn. After a resume the dataflow knows
     /// nothing of that epoch and adds every pair anew, so all the stored ones count as withdrawn.
-    fn before(&mut self, closed: &Closed) -> Result<(Arc<Snapshot>, Vec<Pair>, Vec<Pair>), StoreError> {
+    fn before(&mut self, closed: &Closed) -> Result<(Written, Vec<Pair>), StoreError> {
         if let Some((before, mut pairs)) = self.last.take() {
             let withdrawn = ranked(&closed.changes, -1, &before);
             let mut rest = withdrawn.iter().peekable();
             pairs.retain(|pair| rest.next_if_eq(&pair).is_none());
-            return Ok((before, pairs, withdrawn));
+            return Ok(((before, pairs), withdrawn));
         }
         let manifest = closed.manifest.index.previous().map(|epoch| self.run.folder.manifest(epoch)).transpose()?;
         let view =
             manifest.filter(|manifest| manifest.pairs > 0).map(|manifest| self.run.view(manifest)).transpose()?;
         let withdrawn = view.as_ref().map_or(Ok(Vec::new()), |view| view.pairs())?;
-        Ok((Arc::new(view.map(|view| view.snapshot).unwrap_or_default()), Vec::new(), withdrawn))
+        Ok(((Arc::new(view.map(|view| view.snapshot).unwrap_or_default()), Vec::new()), withdrawn))
     }
 
     fn write_files(&mut self, closed: Closed) -> Result<Manifest, StoreError> {
-        let (before, mut pairs, withdrawn) = self.before(&closed)?;
+        let ((before, mut pairs), withdrawn) = self.before(&closed)?;
         let Closed { mut manifest, snapshot, arrivals, mut changes } = closed;
         let mut files = EpochFiles::create(&self.run.folder, manifest.index)?;
         files.write_snapshot(&self.run.settings, &snapshot, &arrivals)?;

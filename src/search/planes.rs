@@ -129,6 +129,7 @@ impl Planes {
         measure: impl Fn(&[Plane], u32, &Lanes, &mut Lanes) -> u64,
     ) -> u32 {
         let (mut distances, end) = ([0; BLOCK], range.end.min(self.len));
+        #[expect(clippy::needless_range_loop, reason = "`theirs` is empty unless the scan is mutual")]
         for block in range.start / BLOCK..end.div_ceil(BLOCK) {
             let planes = &self.planes[block * self.per_block..][..self.per_block];
             let mut near = measure(planes, bound, if MUTUAL { &theirs[block] } else { &[0; BLOCK] }, &mut distances);
