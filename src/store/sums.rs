@@ -1,10 +1,12 @@
 //! The sums of a checkpoint: a part for each worker, sorted by key in checksummed blocks behind an index, so that
 //! one key can be read without the rest.
 
+use std::cmp::Ordering;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
@@ -203,13 +205,24 @@ struct Part {
     file: File,
     bytes: u64,
     index: Vec<Block>,
+    cursor: Mutex<Cursor>,
+}
+
+/// Where the last look-up ended, so that keys asked for in order cost one pass.
+#[derive(Default)]
+struct Cursor {
+    block: Option<usize>,
+    bytes: Vec<u8>,
+    /// All entries before `at` sort before `wanted`.
+    at: usize,
+    wanted: Vec<u8>,
 }
 
 impl Part {
     fn open(path: PathBuf, sum: &FileSum) -> Result<Self, StoreError> {
         let file = File::open(&path).at("read", &path)?;
         sum.check_length(&path, file.metadata().at("read", &path)?.len())?;
-        let mut part = Self { path, file, bytes: sum.bytes, index: Vec::new() };
+        let mut part = Self { path, file, bytes: sum.bytes, index: Vec::new(), cursor: Mutex::default() };
         sealed::check_header(&part.path, &part.read(0, HEADER_BYTES as u64)?)?;
         let end = sum.bytes.saturating_sub(16);
         let footer = part.read(end, 16)?;
@@ -243,7 +256,7 @@ impl Part {
             let bytes = self.read_checked(block.offset, block.bytes, block.xxh3)?;
             let mut entries = Entries(&bytes);
             while !entries.0.is_empty() {
-                visit(entries.entry().ok_or_else(|| StoreError::damaged(&self.path, "an entry is malformed"))?)?;
+                visit(entries.entry().ok_or_else(|| self.malformed())?)?;
             }
         }
         Ok(())
@@ -252,14 +265,30 @@ impl Part {
     /// The state of the key whose first `len` bytes are `wanted`.
     fn find(&self, wanted: &[u8], len: usize) -> Result<Option<KeyState>, StoreError> {
         let after = self.index.partition_point(|block| &block.first_key[..len.min(block.first_key.len())] <= wanted);
-        let mut found = None;
-        self.visit(&self.index[after.saturating_sub(1)..after], |entry| {
-            if &entry.key[..len.min(entry.key.len())] == wanted {
-                found = Some(entry.state());
+        let Some(block) = self.index[..after].last() else { return Ok(None) };
+        let mut cursor = self.cursor.lock().unwrap_or_else(PoisonError::into_inner);
+        if cursor.block != Some(after) {
+            let bytes = self.read_checked(block.offset, block.bytes, block.xxh3)?;
+            *cursor = Cursor { block: Some(after), bytes, ..Cursor::default() };
+        }
+        if wanted < &cursor.wanted[..] {
+            cursor.at = 0;
+        }
+        wanted.clone_into(&mut cursor.wanted);
+        while cursor.at < cursor.bytes.len() {
+            let mut entries = Entries(&cursor.bytes[cursor.at..]);
+            let entry = entries.entry().ok_or_else(|| self.malformed())?;
+            match entry.key[..len.min(entry.key.len())].cmp(wanted) {
+                Ordering::Less => cursor.at = cursor.bytes.len() - entries.0.len(),
+                Ordering::Equal => return Ok(Some(entry.state())),
+                Ordering::Greater => break,
             }
-            Ok::<_, StoreError>(())
-        })?;
-        Ok(found)
+        }
+        Ok(None)
+    }
+
+    fn malformed(&self) -> StoreError {
+        StoreError::damaged(&self.path, "an entry is malformed")
     }
 }
 
