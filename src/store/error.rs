@@ -31,7 +31,7 @@ pub enum StoreError {
 fn remedy(error: &io::Error) -> &'static str {
     match error.kind() {
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
-            "\nThe last epoch and checkpoint are whole: make room, and go on with --resume"
+            "\nMake room and try again; a run keeps its last epoch and checkpoint whole, and goes on with --resume"
         }
         _ => "",
     }
