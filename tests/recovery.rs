@@ -152,7 +152,7 @@ fn a_full_disk_leaves_the_last_epoch_and_checkpoint_whole() {
         let script =
             format!("ulimit -f {blocks}; exec '{}' run in --resume --out run", env!("CARGO_BIN_EXE_streamsig"));
         let ran = Ran::from(Command::new("sh").args(["-c", &script]).current_dir(scratch.path(".")).output().unwrap());
-        assert!(ran.code == Some(1) && ran.err.contains("cannot write") && ran.err.contains("make room"), "{ran:?}");
+        assert!(ran.code == Some(1) && ran.err.contains("cannot write") && ran.err.contains("Make room"), "{ran:?}");
         scratch.ok("verify run");
         assert_eq!(scratch.result("run"), before);
     }
