@@ -82,7 +82,7 @@ impl Audience for Results {
             for row in &table.rows {
                 let cells = row.iter().map(|value| match value {
                     Value::Text(text) => text.as_str().into(),
-                    Value::Integer(value) => Cell::Integer(*value),
+                    Value::Count(value) => Cell::Integer(*value as i64),
                     Value::Real(value) => Cell::Real(*value),
                 });
                 rows.row(&cells.collect::<Vec<_>>())?;

@@ -5,7 +5,7 @@ use crate::report::{Mark, Page, Plot, Series};
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     Text(String),
-    Integer(i64),
+    Count(u64),
     /// Shown as empty unless it is finite.
     Real(f64),
 }
@@ -24,7 +24,7 @@ impl From<&str> for Value {
 
 impl From<usize> for Value {
     fn from(count: usize) -> Self {
-        Self::Integer(count as i64)
+        Self::Count(count as u64)
     }
 }
 
@@ -44,7 +44,7 @@ impl Value {
     fn number(&self) -> Option<f64> {
         match *self {
             Self::Text(_) => None,
-            Self::Integer(value) => Some(value as f64),
+            Self::Count(value) => Some(value as f64),
             Self::Real(value) => Some(value),
         }
     }
@@ -52,7 +52,7 @@ impl Value {
     fn shown(&self) -> String {
         match self {
             Self::Text(text) => text.clone(),
-            Self::Integer(value) => value.to_string(),
+            Self::Count(value) => indicatif::HumanCount(*value).to_string(),
             Self::Real(value) if value.is_finite() => format!("{value:.4}"),
             Self::Real(_) => String::new(),
         }

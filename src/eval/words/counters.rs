@@ -142,8 +142,8 @@ pub fn by_memory(study: &Study<'_>) -> Result<Section> {
              given both for the words that are compared and as the mean over all keys. On synthetic data the paper \
              finds that reservoirs often match floats in half the memory.",
         )
-        .table(table)
-        .plots(plots))
+        .plots(plots)
+        .table(table))
 }
 
 /// The panel's updates with each feature given once, at its total, in the order of `rank` of those.

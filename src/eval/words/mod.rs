@@ -82,7 +82,7 @@ impl<'a> Study<'a> {
         ];
         let section = Section::new("Words").table(table).text(format!(
             "The settings are {}, wherever an experiment does not vary them. An error is the mean absolute difference \
-             from the true cosine over {} random pairs, averaged over {} seeds. The mean true cosine is {:.3}. The \
+             from the true cosine over {} random pairs, averaged over seeds (--seeds {}). The mean true cosine is {:.3}. The \
              experiments on pools, zeros and counters draw their pairs from a random panel of {} words.",
             flags(settings, &shown),
             all.truth.len(),
