@@ -18,7 +18,7 @@ use crate::sketch::max_hamming;
 type Input<T, D> = InputHandle<T, CapacityContainerBuilder<Vec<D>>>;
 
 /// timely has no back-pressure, so a worker waits when it is this many ticks ahead of what has been applied.
-const LEAD: u64 = 3;
+const LEAD: u64 = 8;
 /// A time is a phase in its high half and a tick of that phase in its low.
 const PHASE: u64 = 1 << 32;
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::backlog::Backlog;
 use super::kernel::{self, Lane, multiversion};
 use super::slab::Slab;
 use super::{Amount, Key, KeyId, Pool, Term, Updates};
@@ -50,18 +51,27 @@ const ROW_BYTES: usize = 4 << 20;
 
 /// The updates that are queued before they are added, and how far ahead in that queue rows are fetched.
 const QUEUE: usize = 512;
-const AHEAD: usize = 6;
+const AHEAD: usize = 16;
 
 /// A row and the two terms to add to it.
 type Queued = (u32, [Term; 2]);
 
+#[inline(always)]
+fn add_each<T: Lane>(pool: &Pool, rows: &mut [T], lanes: usize, queue: &[Queued]) {
+    for (at, (row, terms)) in queue.iter().enumerate() {
+        if let Some((ahead, _)) = queue.get(at + AHEAD) {
+            kernel::prefetch(&rows[*ahead as usize * lanes..][..lanes]);
+        }
+        kernel::add_small_inline(pool, &mut rows[*row as usize * lanes..][..lanes], terms, 0);
+    }
+}
+
 multiversion! {
-    fn add_queued<T: Lane>(pool: &Pool, rows: &mut Slab<T>, queue: &[Queued]) {
-        for (at, (row, terms)) in queue.iter().enumerate() {
-            if let Some((ahead, _)) = queue.get(at + AHEAD) {
-                kernel::prefetch(rows.get(*ahead));
-            }
-            kernel::add_small_inline(pool, rows.get_mut(*row), terms, 0);
+    fn add_queued<T: Lane>(pool: &Pool, rows: &mut [T], queue: &[Queued]) {
+        // The default length gets a copy of its own, with the loops unrolled.
+        match pool.lanes() {
+            256 => add_each(pool, rows, 256, queue),
+            lanes => add_each(pool, rows, lanes, queue),
         }
     }
 }
@@ -85,12 +95,14 @@ struct Slot {
 pub struct Combiner<T> {
     pool: Arc<Pool>,
     slots: Box<[Slot]>,
+    /// All in one page.
     rows: Slab<T>,
     /// Updates that the slots have counted and the rows still lack. Adding them in a loop of their own keeps the rows'
     /// cache misses apart from the branches that sort keys.
     queue: Vec<Queued>,
     max_rows: usize,
     until_sweep: u32,
+    backlog: Backlog,
     outbox: Outbox,
 }
 
@@ -99,12 +111,14 @@ impl<T: Lane> Combiner<T> {
 
     pub fn new(pool: Arc<Pool>, workers: usize) -> Self {
         let empty = Slot { id: KeyId::default(), count: 0, features: 0, bound: 0, heat: 0, row: NO_ROW };
+        let max_rows = (ROW_BYTES / (pool.lanes() * size_of::<T>())).clamp(1024, SLOTS);
         Self {
             slots: vec![empty; SLOTS].into(),
-            rows: Slab::new(pool.lanes()),
+            rows: Slab::paged(pool.lanes(), max_rows),
             queue: Vec::with_capacity(QUEUE),
-            max_rows: (ROW_BYTES / (pool.lanes() * size_of::<T>())).clamp(1024, SLOTS),
+            max_rows,
             until_sweep: SWEEP_EVERY,
+            backlog: Backlog::new(workers),
             outbox: Outbox::new(workers),
             pool,
         }
@@ -115,11 +129,12 @@ impl<T: Lane> Combiner<T> {
         if flush {
             (0..SLOTS).for_each(|at| self.send(at));
         }
+        self.backlog.release(&mut self.outbox, flush);
         &mut self.outbox
     }
 
     fn catch_up(&mut self) {
-        add_queued(self.pool.isa(), &self.pool, &mut self.rows, &self.queue);
+        add_queued(self.pool.isa(), &self.pool, self.rows.first_page(), &self.queue);
         self.queue.clear();
     }
 
@@ -214,7 +229,7 @@ impl<T: Lane> UpdateSink for Combiner<T> {
             }
         } else {
             self.vote(at, key.id);
-            self.outbox.add(key, amount, terms);
+            self.backlog.push(key, amount, terms);
         }
     }
 

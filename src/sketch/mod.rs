@@ -1,5 +1,6 @@
 //! Pools, counters, signatures and estimators. No I/O and no threads.
 
+mod backlog;
 mod combiner;
 mod document;
 mod estimate;

@@ -129,9 +129,13 @@ impl Pool {
     }
 
     #[inline(always)]
+    #[allow(unsafe_code)]
     pub(super) fn run(&self, feature: u64, multiplier: u64) -> &[i8; RUN] {
         let offset = (((feature >> 16).wrapping_mul(multiplier) >> 32) * self.size) >> 32;
-        self.values[offset as usize..].first_chunk().unwrap_or(&[0; RUN])
+        debug_assert!(offset as usize + RUN <= self.values.len());
+        // SAFETY: the offset is `size` times a fraction below 1, and `values` has `size + RUN` entries. This is the
+        // innermost step of the kernels, where a check costs a quarter of the instructions.
+        unsafe { &*self.values.as_ptr().add(offset as usize).cast() }
     }
 
     /// The vector of one feature, a run at a time.

@@ -39,8 +39,12 @@ pub struct Slab<T> {
 
 impl<T: Pod> Slab<T> {
     pub fn new(width: usize) -> Self {
-        let row_bytes = width * size_of::<T>();
-        let page_shift = (PAGE_BYTES / row_bytes).next_power_of_two().ilog2();
+        Self::paged(width, PAGE_BYTES / (width * size_of::<T>()))
+    }
+
+    /// A slab with at least this many rows in a page.
+    pub fn paged(width: usize, rows: usize) -> Self {
+        let (row_bytes, page_shift) = (width * size_of::<T>(), rows.next_power_of_two().ilog2());
         Self { pages: Vec::new(), row_bytes, page_shift, used: 0, free: Vec::new(), lanes: PhantomData }
     }
 
@@ -64,6 +68,12 @@ impl<T: Pod> Slab<T> {
 
     pub fn release(&mut self, row: u32) {
         self.free.push(row);
+    }
+
+    /// The rows of the first page, end to end.
+    #[inline(always)]
+    pub fn first_page(&mut self) -> &mut [T] {
+        self.pages.first_mut().map_or(&mut [], |page| bytemuck::cast_slice_mut(page))
     }
 
     /// The rows in use.

@@ -60,6 +60,13 @@ impl Updates {
         std::mem::replace(self, Self { words, ..Self::default() })
     }
 
+    /// Moves the updates of `other` to the end of these.
+    pub fn append(&mut self, other: &mut Self) {
+        self.words.append(&mut other.words);
+        self.partials.append(&mut other.partials);
+        self.names.append(&mut other.names);
+    }
+
     pub fn bytes(&self) -> usize {
         8 * self.words.len() + 4 * self.partials.len() + self.names.len()
     }
