@@ -75,7 +75,7 @@ def measure_epochs(bench: Bench, corpus: Corpus) -> Iterator[Row]:
     for path in small:
         # One more sighting seldom moves the signature of a frequent word, so more words are touched than must change.
         text, touched = [], set()
-        while len(touched) < 1.7 * CHANGED * len(listed) and len(text) < corpus.lines:
+        while len(touched) < 2.5 * CHANGED * len(listed) and len(text) < corpus.lines:
             text.append(next(lines))
             touched |= listed.intersection(text[-1].split())
         path.write_text("".join(text), encoding="utf-8")

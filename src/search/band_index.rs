@@ -3,9 +3,6 @@
 use super::radix;
 use crate::sketch::{Seed, Sequence, mix};
 
-/// The most members of a bucket with which any one key is compared.
-pub const CROWD: usize = 4096;
-
 /// Entries are a bucket in the high half and a member in the low. Older runs are longer and hold lower members.
 struct Band {
     mask: Vec<u64>,

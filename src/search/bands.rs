@@ -1,11 +1,14 @@
 //! Banded hashing (Stein 2007): keys are compared if they agree on all the bits of any band.
 
-use super::band_index::{BandIndex, CROWD, band_mask};
+use super::band_index::{BandIndex, band_mask};
 use super::neighbours::Neighbours;
 use super::planes::Planes;
 use super::sample::Sample;
 use super::{SearchOptions, Team};
 use crate::sketch::{Bits, GONE, Isa, Signatures, Step, hamming, multiversion};
+
+/// The keys of a fuller bucket are compared only with this many of them, the first by rank.
+const CROWD: usize = if cfg!(test) { 1 << 12 } else { 1 << 15 };
 
 /// The length of a band controls precision, and their number recall.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,9 +85,7 @@ multiversion! {
         for (at, &a) in members.iter().enumerate().skip(old) {
             let query = set.get(a as usize);
             for &b in &members[..at] {
-                let distance = hamming(query, set.get(b as usize));
-                lists.offer(a, distance, b);
-                lists.offer(b, distance, a);
+                lists.introduce(a, b, hamming(query, set.get(b as usize)));
             }
         }
     }
@@ -129,17 +130,19 @@ impl Bands {
             members.extend(versions.iter().map(|&version| self.ranks[version as usize]).filter(|&rank| rank != GONE));
             let old = members.len() - (versions.len() - old);
             self.crowded |= members.len() > CROWD;
-            if members.len() - old <= 6 {
+            if members.len() <= 8 || members.len() - old == 1 {
                 return compare_few(isa, lists, set, &members, old);
             }
-            let (known, new) = members.split_at(old);
-            for (queries, targets) in [(new, &members[..members.len().min(CROWD)]), (known, new)] {
-                if !queries.is_empty() {
-                    planes.fill(set, targets.iter().copied());
-                }
-                for &key in queries {
-                    lists.offer_all(key, set.get(key as usize), &planes, 0..targets.len(), targets);
-                }
+            planes.fill(set, members.iter().copied());
+            let mut bounds = planes.bounds(members.iter().map(|&rank| lists.bound(rank)));
+            for (at, &key) in members.iter().enumerate().skip(old) {
+                planes.scan_mutual(
+                    (at, set.get(key as usize)),
+                    0..at.min(CROWD),
+                    &mut bounds,
+                    #[inline(always)]
+                    |index, distance| lists.introduce(key, members[index], distance),
+                );
             }
         });
     }

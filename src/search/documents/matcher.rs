@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::family::binomial;
 use super::{Corpus, HashFamily};
-use crate::search::band_index::{BandIndex, CROWD};
+use crate::search::band_index::BandIndex;
 use crate::search::bands::Banding;
 use crate::search::planes::Planes;
 use crate::search::sample::least_hashes;
@@ -65,6 +65,8 @@ multiversion! {
     }
 }
 
+/// A document is compared with at most this many before it in a bucket.
+const CROWD: usize = 4096;
 /// A bucket of more members than this is a [`Throng`].
 const FEW: usize = 64;
 
