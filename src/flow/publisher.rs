@@ -141,9 +141,8 @@ impl Writer {
         manifest.pairs_added = added.len() as u64;
         if !pairs.is_empty() || !withdrawn.is_empty() {
             let rows = interleave(&withdrawn, &before, &added, &snapshot);
-            let row =
-                |at: usize| self.scores.row(if rows[at].1 < 0 { &before } else { &snapshot }, rows[at].0, rows[at].1);
-            files.write_pairs(true, rows.len(), row)?;
+            let row = |at: usize| (if rows[at].1 < 0 { &*before } else { &*snapshot }, rows[at].0, rows[at].1);
+            files.write_pairs(true, &self.scores, rows.len(), row)?;
             manifest.pairs_added = rows.iter().filter(|row| row.1 > 0).count() as u64;
             manifest.pairs_withdrawn = rows.len() as u64 - manifest.pairs_added;
             for rank in pairs.iter_mut().flat_map(|pair| [&mut pair.a, &mut pair.b]) {
@@ -154,7 +153,7 @@ impl Writer {
         }
         let pairs = added;
         if manifest.search.is_some() {
-            files.write_pairs(false, pairs.len(), |at| self.scores.row(&snapshot, pairs[at], 1))?;
+            files.write_pairs(false, &self.scores, pairs.len(), |at| (&*snapshot, pairs[at], 1))?;
         }
         if let Some(mut labels) = changes.labels {
             differential_dataflow::consolidation::consolidate(&mut labels);

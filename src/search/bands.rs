@@ -2,8 +2,8 @@
 
 use super::band_index::{BandIndex, band_mask};
 use super::neighbours::Neighbours;
-use super::planes::Planes;
 use super::sample::Sample;
+use super::targets::{Targets, fetched};
 use super::{SearchOptions, Team};
 use crate::sketch::{Bits, GONE, Isa, Signatures, Step, hamming, multiversion};
 
@@ -123,7 +123,7 @@ impl Bands {
         self.ranks.iter_mut().filter(|rank| is_fresh.get(**rank as usize) == Some(&true)).for_each(|rank| *rank = GONE);
         let first = self.ranks.len() as u32;
         self.ranks.extend(fresh);
-        let (mut planes, mut members, isa) = (Planes::new(set.bits()), Vec::new(), Isa::best());
+        let (mut targets, mut members, isa) = (Targets::new(set.bits()), Vec::new(), Isa::best());
         let entries = fresh.iter().zip(first..).map(|(&rank, version)| (version, set.get(rank as usize)));
         self.index.insert(entries, |versions, old| {
             members.clear();
@@ -133,17 +133,12 @@ impl Bands {
             if members.len() <= 8 || members.len() - old == 1 {
                 return compare_few(isa, lists, set, &members, old);
             }
-            planes.fill(set, members.iter().copied());
-            let mut bounds = planes.bounds(members.iter().map(|&rank| lists.bound(rank)));
-            for (at, &key) in members.iter().enumerate().skip(old) {
-                planes.scan_mutual(
-                    (at, set.get(key as usize)),
-                    0..at.min(CROWD),
-                    &mut bounds,
-                    #[inline(always)]
-                    |index, distance| lists.introduce(key, members[index], distance),
-                );
+            let (known, new) = members.split_at(old);
+            targets.fill(lists, set, new);
+            for (at, (key, query)) in fetched(set, new).enumerate() {
+                targets.introduce(lists, key, query, 0..at.min(CROWD));
             }
+            fetched(set, known).for_each(|(key, query)| targets.introduce(lists, key, query, 0..new.len()));
         });
     }
 }

@@ -117,20 +117,22 @@ impl Finder {
         let mut report = SearchReport::of(method);
         let kept = std::mem::replace(&mut self.kept, Kept::Nothing);
         if method == Method::Scan {
-            let fresh = if let Kept::Scan = kept { self.lists.advance(step, len) } else { self.restart(len, spare) };
+            let own = if let Kept::Scan = kept { self.lists.advance(step, len) } else { self.restart(len, spare) };
+            // Only its holder sees that a key's list has run out.
+            let mut fresh = if let Kept::Scan = kept { team.gather(own).concat() } else { own };
+            fresh.sort_unstable();
+            fresh.dedup();
             let size = team.size();
             let holder = |rank: u32| snapshot.ids[rank as usize] as usize % size;
-            if len >= MUTUAL_KEYS * size && fresh.len() + step.touched.len() > len / 3 * 2 {
-                self.restart(len, spare);
-                scan::offer_mutually(&mut self.lists, set, team);
-                self.lists.concentrate(holder, team);
+            let mine = (0..len as u32).filter(|&rank| holder(rank) == team.index());
+            let (anew, known): (Vec<u32>, Vec<u32>) = mine.partition(|rank| fresh.binary_search(rank).is_ok());
+            if fresh.len() >= MUTUAL_KEYS * size {
+                scan::offer_among(&mut self.lists, set, &fresh, team);
             } else {
-                let all: Vec<u32> = (0..len as u32).collect();
-                let mine = all.iter().filter(|&&rank| holder(rank) == team.index());
-                let (anew, known): (Vec<u32>, Vec<u32>) = mine.partition(|&rank| fresh.binary_search(rank).is_ok());
-                scan::offer(&mut self.lists, set, &anew, &all);
-                scan::offer(&mut self.lists, set, &known, &step.touched);
+                scan::offer(&mut self.lists, set, &anew, &fresh, false);
             }
+            scan::offer(&mut self.lists, set, &known, &fresh, true);
+            self.lists.concentrate(&fresh, holder, team);
             self.kept = Kept::Scan;
             return report;
         }

@@ -16,6 +16,7 @@ mod pleb;
 mod radix;
 mod sample;
 mod scan;
+mod targets;
 mod team;
 
 pub use components::{components, name_clusters};

@@ -1,12 +1,10 @@
 //! The nearest keys found so far for each key, kept from epoch to epoch.
 
-use std::ops::Range;
-
 use serde::{Deserialize, Serialize};
 
 use super::Team;
 use super::lists::Lists;
-use super::planes::Planes;
+
 use crate::sketch::{GONE, Step, huge_vec, prefetch};
 
 /// Which neighbours are wanted.
@@ -91,21 +89,6 @@ impl Neighbours {
         self.lists.prefetch(key as usize);
     }
 
-    /// Offers a key the signatures in `range` of `planes`, whose ranks are `ranks`.
-    #[inline]
-    pub fn offer_all(&mut self, key: u32, query: &[u64], planes: &Planes, range: Range<usize>, ranks: &[u32]) {
-        planes.scan(
-            query,
-            range,
-            self.bound(key),
-            #[inline(always)]
-            |index, distance| {
-                self.offer(key, distance, ranks[index]);
-                self.bound(key)
-            },
-        );
-    }
-
     /// Offers two keys to each other, and returns their bounds.
     #[inline(always)]
     pub fn introduce(&mut self, a: u32, b: u32, distance: u32) -> (u32, u32) {
@@ -114,10 +97,10 @@ impl Neighbours {
         (self.bound(a), self.bound(b))
     }
 
-    /// Gives all that the team's lists hold for a key to the one worker that `holder` names, and empties the others'.
-    pub fn concentrate(&mut self, holder: impl Fn(u32) -> usize, team: &mut impl Team) {
+    /// Gives all that the team's lists hold for each of `keys` to the worker that `holder` names, and empties the others'.
+    pub fn concentrate(&mut self, keys: &[u32], holder: impl Fn(u32) -> usize, team: &mut impl Team) {
         let mut parts: Vec<Vec<(u32, Neighbour)>> = vec![Vec::new(); team.size()];
-        for key in (0..self.limits.len() as u32).filter(|&key| holder(key) != team.index()) {
+        for &key in keys.iter().filter(|&&key| holder(key) != team.index()) {
             parts[holder(key)].extend(self.lists.get(key as usize).iter().map(|&neighbour| (key, neighbour)));
             self.lists.set(key as usize, &[]);
             self.limits[key as usize] = Neighbour::new(self.goal.max_hamming, GONE);

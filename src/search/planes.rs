@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::sketch::{Bits, Isa, Signatures};
+use crate::sketch::{Bits, Isa};
 
 pub const BLOCK: usize = 64;
 
@@ -36,19 +36,13 @@ impl Planes {
         Self { planes: Vec::new(), per_block: 2 * bits.words(), len: 0, isa: Isa::best() }
     }
 
-    pub fn len(&self) -> usize {
-        self.len
-    }
-
     /// As many signatures as stay in the first-level cache together.
     pub fn tile(&self) -> usize {
         ((24 << 10) / (self.per_block * size_of::<Plane>())).max(1) * BLOCK
     }
 
-    /// Holds these signatures of `set` from now on, in this order.
-    pub fn fill(&mut self, set: &Signatures, members: impl IntoIterator<Item = u32>) {
+    pub fn clear(&mut self) {
         self.len = 0;
-        members.into_iter().for_each(|member| self.push(set.get(member as usize)));
     }
 
     #[inline]
@@ -81,23 +75,23 @@ impl Planes {
         bounds
     }
 
-    /// As [`scan`](Self::scan), for the signature at `index` as the query, but a pair is also a hit if it lies within
-    /// the other's bound. `hit` returns the bounds of the query and of the other. One comparison thus serves both.
+    /// As [`scan`](Self::scan), but a signature is also a hit if it lies within its own bound, which `theirs` has.
+    /// `hit` returns the bounds of the query and of the other. One comparison thus serves both.
     #[inline]
     pub fn scan_mutual(
         &self,
-        (index, query): (usize, &[u64]),
+        query: &[u64],
         range: Range<usize>,
-        bounds: &mut [Lanes],
+        bound: u32,
+        theirs: &mut [Lanes],
         hit: impl FnMut(usize, u32) -> (u32, u32),
     ) {
-        let probe = Probe { query, range, bound: bounds.as_flattened()[index], theirs: bounds };
-        bounds.as_flattened_mut()[index] = self.dispatch::<true>(probe, hit);
+        self.dispatch::<true>(Probe { query, range, bound, theirs }, hit);
     }
 
     #[inline]
     #[allow(unsafe_code)]
-    fn dispatch<const MUTUAL: bool>(&self, probe: Probe<'_>, hit: impl FnMut(usize, u32) -> (u32, u32)) -> u32 {
+    fn dispatch<const MUTUAL: bool>(&self, probe: Probe<'_>, hit: impl FnMut(usize, u32) -> (u32, u32)) {
         #[cfg(target_arch = "x86_64")]
         if self.isa.has_avx512() {
             // SAFETY: an `Isa` is only made for features that the CPU has reported.
@@ -120,14 +114,14 @@ impl Planes {
     }
 
     /// `measure` gives the mask of a block's signatures that lie within either bound and, if there are any, the
-    /// distances. Returns the query's last bound.
+    /// distances.
     #[inline(always)]
     fn scan_with<const MUTUAL: bool>(
         &self,
         Probe { range, mut bound, theirs, .. }: Probe<'_>,
         mut hit: impl FnMut(usize, u32) -> (u32, u32),
         measure: impl Fn(&[Plane], u32, &Lanes, &mut Lanes) -> u64,
-    ) -> u32 {
+    ) {
         let (mut distances, end) = ([0; BLOCK], range.end.min(self.len));
         #[expect(clippy::needless_range_loop, reason = "`theirs` is empty unless the scan is mutual")]
         for block in range.start / BLOCK..end.div_ceil(BLOCK) {
@@ -146,7 +140,6 @@ impl Planes {
                 }
             }
         }
-        bound
     }
 }
 
@@ -163,7 +156,7 @@ mod x86 {
         planes: &Planes,
         probe: Probe<'_>,
         hit: impl FnMut(usize, u32) -> (u32, u32),
-    ) -> u32 {
+    ) {
         let halves: &[u32] = bytemuck::cast_slice(probe.query);
         planes.scan_with::<MUTUAL>(probe, hit, |block, bound, theirs, distances| {
             let mut sums = [_mm512_setzero_si512(); 4];
@@ -192,11 +185,7 @@ mod x86 {
 
     /// Counts bits by a table of nibbles, into bytes that are widened before they can overflow.
     #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
-    pub fn scan_avx2<const MUTUAL: bool>(
-        planes: &Planes,
-        probe: Probe<'_>,
-        hit: impl FnMut(usize, u32) -> (u32, u32),
-    ) -> u32 {
+    pub fn scan_avx2<const MUTUAL: bool>(planes: &Planes, probe: Probe<'_>, hit: impl FnMut(usize, u32) -> (u32, u32)) {
         let halves: &[u32] = bytemuck::cast_slice(probe.query);
         let table: __m256i = cast::<[u8; 32], _>(std::array::from_fn(|i| (i % 16).count_ones() as u8));
         let (nibble, zero) = (_mm256_set1_epi8(0x0f), _mm256_setzero_si256());
@@ -236,7 +225,7 @@ mod x86 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sketch::{Sequence, hamming};
+    use crate::sketch::{Sequence, Signatures, hamming};
 
     #[test]
     fn every_kernel_equals_the_plain_distance() {
@@ -248,7 +237,7 @@ mod tests {
             set.push(&vec![u64::MAX; bits.words()]);
             for isa in Isa::available() {
                 let mut planes = Planes { isa, ..Planes::new(bits) };
-                planes.fill(&set, 0..302);
+                set.iter().for_each(|signature| planes.push(signature));
                 for (range, bound) in
                     [(0..302, bits.get()), (5..200, bits.get() / 2), (70..71, bits.get()), (0..999, 0)]
                 {
@@ -263,7 +252,7 @@ mod tests {
                 }
                 let own: Vec<u32> = (0..302).map(|i| (bits.get() / 2 - 4 + i % 9) as u32).collect();
                 let mut hits = Vec::new();
-                planes.scan_mutual((3, set.get(3)), 4..290, &mut planes.bounds(own.iter().copied()), |index, _| {
+                planes.scan_mutual(set.get(3), 4..290, own[3], &mut planes.bounds(own.iter().copied()), |index, _| {
                     hits.push(index);
                     (own[3], own[index])
                 });

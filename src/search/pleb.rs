@@ -1,8 +1,8 @@
 //! PLEB (Ravichandran et al. 2005): sort under random permutations of the bits, and compare within a beam.
 
 use super::neighbours::Neighbours;
-use super::planes::Planes;
 use super::sample::Sample;
+use super::targets::{Targets, fetched};
 use super::{SearchOptions, Team, radix};
 use crate::sketch::{Sequence, Signatures};
 
@@ -58,26 +58,16 @@ pub fn search(
     team: &mut impl Team,
 ) -> usize {
     let fixed = options.permutations.or((sample.pairs() < 50).then_some(BLIND_PERMUTATIONS));
-    let (mut planes, mut scratch, mut done) = (Planes::new(set.bits()), Vec::new(), 0usize);
-    let (mut ordered, reach) = (Signatures::new(set.bits()), options.beam.div_ceil(2));
+    let (mut targets, mut scratch, mut done) = (Targets::new(set.bits()), Vec::new(), 0usize);
+    let reach = options.beam.div_ceil(2);
     loop {
         let until = fixed.unwrap_or(done + (done / 8).max(1).next_multiple_of(4));
         for permutation in team.share(done..until) {
             let order = sorted(set, options, permutation, &mut scratch);
-            // Gathering in loops of their own lets the cache misses overlap.
-            ordered.clear();
-            order.iter().for_each(|&rank| ordered.push(set.get(rank as usize)));
-            planes.fill(&ordered, 0..order.len() as u32);
-            let mut bounds = planes.bounds(order.iter().map(|&rank| lists.bound(rank)));
-            for (at, &key) in order.iter().enumerate() {
+            targets.fill(lists, set, &order);
+            for (at, (key, query)) in fetched(set, &order).enumerate() {
                 order.get(at + reach + 4).into_iter().for_each(|&coming| lists.expect(coming));
-                planes.scan_mutual(
-                    (at, ordered.get(at)),
-                    at + 1..at + reach + 1,
-                    &mut bounds,
-                    #[inline(always)]
-                    |index, distance| lists.introduce(key, order[index], distance),
-                );
+                targets.introduce(lists, key, query, at + 1..at + reach + 1);
             }
         }
         done = until;

@@ -30,7 +30,7 @@ impl Sample {
         let (mine, all): (Vec<u32>, Vec<u32>) =
             (team.share(keys.clone()).collect(), (0..snapshot.len() as u32).collect());
         let mut lists = Neighbours::new(goal, 0, snapshot.len());
-        scan::offer(&mut lists, &snapshot.signatures, &mine, &all);
+        scan::offer(&mut lists, &snapshot.signatures, &mine, &all, false);
         let mut sample = Self { goal, keys, truth: Vec::new() };
         sample.truth = sample.collect(&mut lists, team);
         sample

@@ -2,44 +2,40 @@
 
 use super::Team;
 use super::neighbours::{Goal, Neighbour, Neighbours};
-use super::planes::Planes;
+use super::targets::Targets;
 use crate::sketch::{Signatures, hamming, multiversion};
 
 /// The queries that pass over a tile while it is in cache.
 const QUERIES: usize = 512;
 
-/// Offers each of `queries` all of `members`.
-pub fn offer(lists: &mut Neighbours, set: &Signatures, queries: &[u32], members: &[u32]) {
+/// Offers each of `queries` all of `members` and, if `mutual`, the members the queries too.
+pub fn offer(lists: &mut Neighbours, set: &Signatures, queries: &[u32], members: &[u32], mutual: bool) {
     if queries.is_empty() {
         return;
     }
-    let mut planes = Planes::new(set.bits());
-    planes.fill(set, members.iter().copied());
+    let mut targets = Targets::new(set.bits());
+    targets.fill(lists, set, members);
     for queries in queries.chunks(QUERIES) {
-        for start in (0..planes.len()).step_by(planes.tile()) {
+        for tile in targets.tiles(0) {
             for &key in queries {
-                lists.offer_all(key, set.get(key as usize), &planes, start..start + planes.tile(), members);
+                if mutual {
+                    targets.introduce(lists, key, set.get(key as usize), tile.clone());
+                } else {
+                    targets.offer(lists, key, set.get(key as usize), tile.clone());
+                }
             }
         }
     }
 }
 
-/// Compares this worker's share of all pairs, each once, and offers it to both its keys.
-pub fn offer_mutually(lists: &mut Neighbours, set: &Signatures, team: &impl Team) {
-    let (mut planes, len) = (Planes::new(set.bits()), set.len());
-    planes.fill(set, 0..len as u32);
-    let mut bounds = planes.bounds((0..len as u32).map(|key| lists.bound(key)));
-    for first in team.share((0..len).step_by(QUERIES)) {
-        for start in (first..len).step_by(planes.tile()) {
-            for key in first..len.min(first + QUERIES) {
-                let later = start.max(key + 1)..start + planes.tile();
-                planes.scan_mutual(
-                    (key, set.get(key)),
-                    later,
-                    &mut bounds,
-                    #[inline(always)]
-                    |other, distance| lists.introduce(key as u32, other as u32, distance),
-                );
+/// Compares this worker's share of the pairs among `members`, each once, and offers it to both its keys.
+pub fn offer_among(lists: &mut Neighbours, set: &Signatures, members: &[u32], team: &impl Team) {
+    let mut targets = Targets::new(set.bits());
+    targets.fill(lists, set, members);
+    for (queries, first) in team.share(members.chunks(QUERIES).zip((0..).step_by(QUERIES))) {
+        for tile in targets.tiles(first) {
+            for (&key, at) in queries.iter().zip(first..) {
+                targets.introduce(lists, key, set.get(key as usize), tile.start.max(at + 1)..tile.end);
             }
         }
     }

@@ -64,14 +64,11 @@ impl Scores {
         }
     }
 
-    #[inline]
-    pub fn row<'a>(&self, snapshot: &'a Snapshot, pair: Pair, diff: i8) -> PairRow<'a> {
-        let (a, b) = (pair.a as usize, pair.b as usize);
-        let hamming = match self {
+    fn hamming(&self, snapshot: &Snapshot, pair: Pair) -> u32 {
+        match self {
             Self::Hamming(_) => pair.score,
-            Self::Cosine => hamming(snapshot.signatures.get(a), snapshot.signatures.get(b)),
-        };
-        PairRow { a: snapshot.keys.get(a), b: snapshot.keys.get(b), hamming, cosine: self.cosine(pair.score), diff }
+            Self::Cosine => hamming(snapshot.signatures.get(pair.a as usize), snapshot.signatures.get(pair.b as usize)),
+        }
     }
 }
 
@@ -154,19 +151,22 @@ impl EpochFiles {
         Ok((Snapshot::from_columns(keys, counts, signatures), arrivals))
     }
 
-    /// Writes the pairs or, with `changes`, their changes against the epoch before.
+    /// Writes the pairs or, with `changes`, their changes against the epoch before. A row is the snapshot that its
+    /// ranks are of, the pair and its `diff`.
     pub fn write_pairs<'a>(
         &mut self,
         changes: bool,
+        scores: &Scores,
         rows: usize,
-        row: impl Fn(usize) -> PairRow<'a>,
+        row: impl Fn(usize) -> (&'a Snapshot, Pair, i8),
     ) -> Result<(), StoreError> {
+        let key = |at: usize, end: fn(Pair) -> u32| row(at).0.keys.get(end(row(at).1) as usize);
         let columns = [
-            ("a", Column::Text(&|at| row(at).a)),
-            ("b", Column::Text(&|at| row(at).b)),
-            ("hamming", Column::Integer(&|at| row(at).hamming.into())),
-            ("cosine", Column::Real(&|at| row(at).cosine)),
-            ("diff", Column::Integer(&|at| row(at).diff.into())),
+            ("a", Column::Text(&|at| key(at, |pair| pair.a))),
+            ("b", Column::Text(&|at| key(at, |pair| pair.b))),
+            ("hamming", Column::Integer(&|at| scores.hamming(row(at).0, row(at).1).into())),
+            ("cosine", Column::Real(&|at| scores.cosine(row(at).1.score))),
+            ("diff", Column::Integer(&|at| row(at).2.into())),
         ];
         self.write(if changes { CHANGES } else { PAIRS }, rows, &columns[..4 + usize::from(changes)])
     }
