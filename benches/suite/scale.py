@@ -34,7 +34,7 @@ def measure(bench: Bench, _corpus: Corpus) -> Iterator[Row]:
     def repeated(copies: int) -> partial:
         return partial(bench.piped_job, "growth", [tenth] * copies, "run", "-", "--search", "none", *workers)
 
-    took = bench.medians(short=repeated(3), long=repeated(30))
+    took = bench.medians(short=repeated(1), long=repeated(10))
     short, long = took["short"], took["long"]
     yield Row(
         f"{long.facts['tokens'] / 1e6:.0f}M tokens through a pipe, no search",

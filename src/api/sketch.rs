@@ -6,7 +6,7 @@ use super::{Config, Error, Snapshot};
 use crate::features::{Extractor, Origin};
 use crate::input::{Batch, Record};
 use crate::job::Settings;
-use crate::sketch::{self, Amount, Combiner, Feature, Key, KeyTable, Terms, UpdateSink};
+use crate::sketch::{self, Amount, Combiner, Feature, Hold, Key, KeyTable, Terms, UpdateSink};
 
 /// Updates are applied once they take this many bytes.
 const PENDING_BYTES: usize = 1 << 18;
@@ -51,7 +51,8 @@ impl Sketch {
     }
 
     fn apply(&mut self, all: bool) -> Result<(), Error> {
-        let due = self.combiner.outbox(all).0.iter_mut().filter(|updates| all || updates.bytes() >= PENDING_BYTES);
+        let hold = if all { Hold::Nothing } else { Hold::Both };
+        let due = self.combiner.outbox(hold).0.iter_mut().filter(|updates| all || updates.bytes() >= PENDING_BYTES);
         due.into_iter().try_for_each(|updates| self.table.apply(&updates.take())).map_err(Error::of)
     }
 

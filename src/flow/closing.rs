@@ -142,8 +142,9 @@ impl Driver<'_> {
         metrics.search_time.add_time(began);
 
         let forgotten = std::mem::take(&mut owner.borrow_mut().forgotten);
-        let own = (owner.borrow().table.len() as u64, forgotten, self.saved_at.elapsed());
+        let own = (self.graph.load(), forgotten, self.saved_at.elapsed());
         let all = self.peers.gather(own);
+        self.show(all.iter().map(|part| part.0));
         let due = all[0].2 >= shared.job.flags.checkpoint_interval();
         let board = read_board(&shared.board);
         let causes = [
@@ -166,7 +167,7 @@ impl Driver<'_> {
                 index: epoch,
                 label,
                 tally,
-                keys_tracked: all.iter().map(|part| part.0).sum(),
+                keys_tracked: all.iter().map(|part| part.0.keys).sum(),
                 min_count: settings.min_count,
                 threshold: settings.threshold,
                 search,

@@ -10,7 +10,7 @@ use timely::worker::Worker;
 use super::admit::{Admissions, Admitter};
 use super::closing::Searching;
 use super::feed::{Feed, Order};
-use super::graph::Sketching;
+use super::graph::{Load, Sketching};
 use super::operators::Board;
 use super::peers::Peers;
 use super::phase::{self, Findings, Report};
@@ -251,11 +251,15 @@ impl Driver<'_> {
         Ok(has_records || streams != self.schedule.streams)
     }
 
+    pub(super) fn show(&self, loads: impl Iterator<Item = Load> + Clone) {
+        let total = |of: fn(Load) -> u64| loads.clone().map(of).sum();
+        self.metrics.keys.set(total(|load| load.keys));
+        self.metrics.counter_bytes.set(total(|load| load.counter_bytes));
+        self.metrics.exchanged_bytes.set(total(|load| load.exchanged_bytes));
+    }
+
     fn hear(&mut self, reports: Vec<Report>, order: &Order, failed: bool) -> Result<(), RunError> {
-        let total = |of: fn(&Report) -> u64| reports.iter().map(of).sum();
-        self.metrics.keys.set(total(|report| report.keys));
-        self.metrics.counter_bytes.set(total(|report| report.counter_bytes));
-        self.metrics.exchanged_bytes.set(total(|report| report.exchanged_bytes));
+        self.show(reports.iter().map(|report| report.load));
         if reports.iter().any(|report| report.stop) {
             self.summary.interrupted = true;
             self.shared.observer.stop.store(true, Ordering::Relaxed);

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use differential_dataflow::AsCollection;
+use serde::{Deserialize, Serialize};
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::operators::Probe;
 use timely::dataflow::{InputHandle, ProbeHandle};
@@ -21,6 +22,14 @@ type Input<T, D> = InputHandle<T, CapacityContainerBuilder<Vec<D>>>;
 const LEAD: u64 = 8;
 /// A time is a phase in its high half and a tick of that phase in its low.
 const PHASE: u64 = 1 << 32;
+
+/// What one worker holds, and what it has sent to the others.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Load {
+    pub keys: u64,
+    pub counter_bytes: u64,
+    pub exchanged_bytes: u64,
+}
 
 pub struct Sketching {
     input: Input<u64, Work>,
@@ -49,6 +58,11 @@ impl Sketching {
     pub fn send(&mut self, worker: &mut Worker, work: Work) {
         self.input.send_batch(&mut vec![work]);
         worker.step();
+    }
+
+    pub fn load(&self) -> Load {
+        let (table, exchanged_bytes) = (&self.owner.borrow().table, self.reading.borrow().exchanged);
+        Load { keys: table.len() as u64, counter_bytes: table.counter_bytes() as u64, exchanged_bytes }
     }
 
     /// Moves on by a tick, and waits if that is too far ahead.

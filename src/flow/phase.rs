@@ -10,7 +10,7 @@ use timely::worker::Worker;
 use super::RunError;
 use super::driver::Shared;
 use super::feed::{Order, Progress, Take, Taken};
-use super::graph::Sketching;
+use super::graph::{Load, Sketching};
 use super::operators::Work;
 use crate::features::Origin;
 use crate::input::{Batch, Reject};
@@ -61,9 +61,7 @@ pub struct Report {
     pub took: Duration,
     pub now: i64,
     pub since_checkpoint: Duration,
-    pub keys: u64,
-    pub counter_bytes: u64,
-    pub exchanged_bytes: u64,
+    pub load: Load,
 }
 
 pub fn run(
@@ -100,17 +98,18 @@ pub fn run(
             }
         }
     }
+    if matches!(order, Order::Stream(_)) && report.findings.tally.records > 0 {
+        // A stream may stand still now, and the metrics should show its keys meanwhile.
+        graph.send(worker, Work::Release);
+    }
     graph.settle(worker)?;
-    let (mut reading, owner) = (graph.reading.borrow_mut(), graph.owner.borrow());
-    report.findings.tally.tokens = reading.extractor.take_counts(&mut report.findings.tally.skipped);
+    report.findings.tally.tokens = graph.reading.borrow_mut().extractor.take_counts(&mut report.findings.tally.skipped);
     Ok(Report {
         progress: worker.index().is_multiple_of(shared.workers).then(|| shared.feed.end(order)),
         stop: shared.observer.stop.load(Ordering::Relaxed),
         took: began.elapsed(),
         now: unix_millis(),
-        keys: owner.table.len() as u64,
-        counter_bytes: owner.table.counter_bytes() as u64,
-        exchanged_bytes: reading.exchanged,
+        load: graph.load(),
         ..report
     })
 }

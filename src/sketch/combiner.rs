@@ -39,6 +39,15 @@ impl UpdateSink for Outbox {
     }
 }
 
+/// What a [`Combiner`] keeps back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Hold {
+    /// The partial sums and the backlog.
+    Both,
+    Partials,
+    Nothing,
+}
+
 const SLOTS: usize = 1 << 14;
 const NO_ROW: u16 = u16::MAX;
 /// The lead over the other keys of its slot at which a key gets a row.
@@ -124,12 +133,12 @@ impl<T: Lane> Combiner<T> {
         }
     }
 
-    /// What is ready for the owners. With `flush`, that is every partial sum too.
-    pub fn outbox(&mut self, flush: bool) -> &mut Outbox {
-        if flush {
+    /// What is ready for the owners.
+    pub fn outbox(&mut self, hold: Hold) -> &mut Outbox {
+        if hold == Hold::Nothing {
             (0..SLOTS).for_each(|at| self.send(at));
         }
-        self.backlog.release(&mut self.outbox, flush);
+        self.backlog.release(&mut self.outbox, hold != Hold::Both);
         &mut self.outbox
     }
 

@@ -18,7 +18,7 @@ mod terms;
 mod updates;
 mod weights;
 
-pub use combiner::{Combiner, Outbox, UpdateSink};
+pub use combiner::{Combiner, Hold, Outbox, UpdateSink};
 pub use document::{Arrival, DocumentKey};
 pub use estimate::{asymmetric_cosine, bits_cosine, max_hamming, sums_cosine};
 pub use hash::{Feature, Key, KeyId, Seed, Sequence, mix};

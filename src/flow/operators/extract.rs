@@ -14,7 +14,7 @@ use crate::cluster::Parcel;
 use crate::features::{Extractor, Origin, Rules};
 use crate::input::Batch;
 use crate::job::{Settings, Weights};
-use crate::sketch::{Combiner, Counters, Outbox, Overflow, Pool, Projection, Updates};
+use crate::sketch::{Combiner, Counters, Hold, Outbox, Overflow, Pool, Projection, Updates};
 
 /// The order of the parcel that tells an owner to sign.
 pub(super) const SIGN: u64 = u64::MAX;
@@ -23,7 +23,9 @@ pub(super) const SIGN: u64 = u64::MAX;
 pub enum Work {
     /// `order` is the batch's place in the input, which lossy counters go by.
     Records { batch: Rc<Batch>, origin: Origin, order: u64 },
-    /// Sends the partial sums to their owners.
+    /// Sends the updates that were held back to be sorted.
+    Release,
+    /// Sends those and the partial sums.
     Flush,
     /// Flushes, and has this worker sign its keys once all that was sent until now has arrived.
     Sign,
@@ -73,11 +75,15 @@ impl Reading {
             _ => Ok(()),
         };
         self.fault = self.fault.or(result.err());
-        let flush = !matches!(work, Work::Records { .. });
+        let hold = match work {
+            Work::Records { .. } => Hold::Both,
+            Work::Release => Hold::Partials,
+            Work::Flush | Work::Sign => Hold::Nothing,
+        };
         match &mut self.sink {
             Sink::Direct(outbox) => outbox,
-            Sink::Short(combiner) => combiner.outbox(flush),
-            Sink::Wide(combiner) => combiner.outbox(flush),
+            Sink::Short(combiner) => combiner.outbox(hold),
+            Sink::Wide(combiner) => combiner.outbox(hold),
         }
     }
 }
@@ -100,7 +106,7 @@ impl<'scope, T: Timestamp> Extract<'scope, T> for StreamVec<'scope, T, Work> {
                             let order = match work {
                                 Work::Records { order, .. } => order,
                                 Work::Sign if to == me => SIGN,
-                                Work::Sign | Work::Flush => 0,
+                                Work::Sign | Work::Flush | Work::Release => 0,
                             };
                             exchanged += if to == me { 0 } else { updates.bytes() as u64 };
                             session.give_container(&mut Parcel::new(to, order, updates.take()));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::*;
-use crate::sketch::{Amount, Bits, Combiner, Feature, Pool, Projection, Seed, Snapshot, UpdateSink};
+use crate::sketch::{Amount, Bits, Combiner, Feature, Hold, Pool, Projection, Seed, Snapshot, UpdateSink};
 
 fn model(shift: u32) -> Model {
     Model::new(
@@ -37,10 +37,10 @@ fn every_form_of_a_key_equals_plain_sums() {
                     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += (weight * i64::from(value)) << shift);
                 }
                 *count += 1 << shift;
-                let sink: &mut dyn UpdateSink = if vectors { combiner.outbox(false) } else { &mut combiner };
+                let sink: &mut dyn UpdateSink = if vectors { combiner.outbox(Hold::Partials) } else { &mut combiner };
                 sink.add(Key::new(&name), Amount::once(terms.0.len()), &terms.0);
             }
-            table.apply(&combiner.outbox(true).0[0].take()).unwrap();
+            table.apply(&combiner.outbox(Hold::Nothing).0[0].take()).unwrap();
             if shift > 0 {
                 table.decay(Decay::new(0.5, 2), 1 << shift).unwrap();
                 plain.values_mut().for_each(|(n, sums)| sums.iter_mut().chain([n]).for_each(|value| *value /= 4));
