@@ -6,7 +6,32 @@ use crate::sketch::{Seed, Sequence, mix};
 /// Entries are a bucket in the high half and a member in the low. Older runs are longer and hold lower members.
 struct Band {
     mask: Vec<u64>,
+    /// The mask's bits, if they are few enough to be the bucket as they are. Longer masks are hashed.
+    positions: Option<Vec<usize>>,
     runs: Vec<Vec<u64>>,
+}
+
+const MOST_POSITIONS: usize = 16;
+
+/// The members of a bucket, in rising order.
+pub struct Bucket<'a> {
+    old: &'a [&'a [u64]],
+    gained: &'a [u64],
+}
+
+impl Bucket<'_> {
+    pub fn len(&self) -> usize {
+        self.old.iter().map(|run| run.len()).sum::<usize>() + self.gained()
+    }
+
+    /// How many of the members, the last ones, are new.
+    pub fn gained(&self) -> usize {
+        self.gained.len()
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = u32> {
+        self.old.iter().copied().flatten().chain(self.gained).map(|&entry| entry as u32)
+    }
 }
 
 /// A table for each of some bands, at eight bytes for a member in a band.
@@ -33,7 +58,10 @@ pub fn band_mask(
 }
 
 #[inline(always)]
-fn bucket(code: &[u64], mask: &[u64]) -> u64 {
+fn bucket(code: &[u64], mask: &[u64], positions: Option<&[usize]>) -> u64 {
+    if let Some(positions) = positions {
+        return positions.iter().fold(0, |bits, at| bits << 1 | code[at / 64] >> (at % 64) & 1) << 32;
+    }
     let fold = |hash: u64, (word, mask): (&u64, &u64)| {
         let product = u128::from(hash ^ word & mask) * 0x9e37_79b9_7f4a_7c15;
         product as u64 ^ (product >> 64) as u64
@@ -52,35 +80,53 @@ fn gallop(entries: &[u64], limit: u64) -> usize {
 
 impl BandIndex {
     pub fn new(masks: impl Iterator<Item = Vec<u64>>) -> Self {
-        Self { bands: masks.map(|mask| Band { mask, runs: Vec::new() }).collect() }
+        let band = |mask: Vec<u64>| {
+            let set: Vec<usize> = (0..64 * mask.len()).filter(|at| mask[at / 64] >> (at % 64) & 1 == 1).collect();
+            Band { mask, positions: (set.len() <= MOST_POSITIONS).then_some(set), runs: Vec::new() }
+        };
+        Self { bands: masks.map(band).collect() }
+    }
+
+    pub fn bands(&self) -> usize {
+        self.bands.len()
+    }
+
+    /// Whether two codes share a bucket only if they [`agree`](Self::agree), and never by a collision of hashes.
+    pub fn is_exact(&self) -> bool {
+        self.bands.iter().all(|band| band.positions.is_some())
+    }
+
+    /// Whether the codes are equal on any of the bands.
+    #[inline]
+    pub fn agree(&self, a: &[u64], b: &[u64]) -> bool {
+        self.bands.iter().any(|band| a.iter().zip(b).zip(&band.mask).all(|((a, b), mask)| (a ^ b) & mask == 0))
     }
 
     /// Adds members, which must rise and lie above all earlier ones, with their codes.
     ///
-    /// For each bucket that gains some and then has two or more, calls `visit` with all its members in rising order
-    /// and the number of those that were there before.
+    /// Visits each bucket that gains some and then has two or more.
     pub fn insert<'a>(
         &mut self,
         new: impl Iterator<Item = (u32, &'a [u64])> + Clone,
-        mut visit: impl FnMut(&[u32], usize),
+        mut visit: impl FnMut(Bucket<'_>),
     ) {
-        let (mut scratch, mut members) = (Vec::new(), Vec::new());
-        for Band { mask, runs } in &mut self.bands {
-            let mut run: Vec<u64> = new.clone().map(|(member, code)| bucket(code, mask) | u64::from(member)).collect();
+        let mut scratch = Vec::new();
+        for Band { mask, positions, runs } in &mut self.bands {
+            let mut run: Vec<u64> = new
+                .clone()
+                .map(|(member, code)| bucket(code, mask, positions.as_deref()) | u64::from(member))
+                .collect();
             radix::sort(&mut run, &mut scratch);
             let mut cursors: Vec<&[u64]> = runs.iter().map(Vec::as_slice).collect();
+            let mut old = cursors.clone();
             for gained in run.chunk_by(|a, b| a >> 32 == b >> 32) {
-                members.clear();
-                for cursor in &mut cursors {
+                for (cursor, old) in cursors.iter_mut().zip(&mut old) {
                     *cursor = &cursor[gallop(cursor, gained[0] & !0xffff_ffff)..];
-                    members.extend(
-                        cursor.iter().take_while(|&&entry| entry >> 32 == gained[0] >> 32).map(|&entry| entry as u32),
-                    );
+                    *old = &cursor[..gallop(cursor, gained[0] | 0xffff_ffff)];
                 }
-                let old = members.len();
-                if old + gained.len() > 1 {
-                    members.extend(gained.iter().map(|&entry| entry as u32));
-                    visit(&members, old);
+                let bucket = Bucket { old: &old, gained };
+                if bucket.len() > 1 {
+                    visit(bucket);
                 }
             }
             while let Some(mut older) = runs.pop_if(|older| older.len() <= 4 * run.len()) {

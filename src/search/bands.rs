@@ -76,6 +76,8 @@ pub struct Bands {
     index: BandIndex,
     /// The rank of each version, or `GONE`.
     ranks: Vec<u32>,
+    /// The members that all keys found in their buckets in the first search.
+    meetings: usize,
     crowded: bool,
 }
 
@@ -98,6 +100,7 @@ impl Bands {
             banding,
             index: BandIndex::new(team.share(0..banding.bands).map(mask)),
             ranks: Vec::new(),
+            meetings: 0,
             crowded: false,
         }
     }
@@ -116,19 +119,33 @@ impl Bands {
         self.ranks.iter_mut().filter(|rank| **rank != GONE).for_each(|rank| *rank = step.moved[*rank as usize]);
     }
 
+    /// Short bands have large buckets, and a few new keys then share one with nearly every key. Scanning all keys
+    /// once and testing the near ones finds the same pairs as fetching each key again for every band.
+    fn scan_is_quicker(&self, fresh: usize, len: usize) -> bool {
+        /// What fetching a member of a bucket costs, in comparisons of the scan.
+        const FETCH_COST: usize = 120;
+        let fetches = fresh.saturating_mul(self.meetings / len.max(1)).min(self.index.bands() * len);
+        self.index.is_exact() && fresh * len < FETCH_COST * fetches
+    }
+
     /// Enters the keys `fresh`, which are in order, and compares them with all that share a bucket.
     pub fn search(&mut self, lists: &mut Neighbours, set: &Signatures, fresh: &[u32]) {
         let mut is_fresh = vec![false; set.len()];
         fresh.iter().for_each(|&rank| is_fresh[rank as usize] = true);
         self.ranks.iter_mut().filter(|rank| is_fresh.get(**rank as usize) == Some(&true)).for_each(|rank| *rank = GONE);
-        let first = self.ranks.len() as u32;
+        let (first, by_scan) = (self.ranks.len() as u32, self.scan_is_quicker(fresh.len(), set.len()));
         self.ranks.extend(fresh);
         let (mut targets, mut members, isa) = (Targets::new(set.bits()), Vec::new(), Isa::best());
         let entries = fresh.iter().zip(first..).map(|(&rank, version)| (version, set.get(rank as usize)));
-        self.index.insert(entries, |versions, old| {
+        self.index.insert(entries, |bucket| {
+            self.meetings += if first == 0 { bucket.len() * bucket.len() } else { 0 };
+            if by_scan && bucket.len() <= CROWD {
+                return;
+            }
             members.clear();
-            members.extend(versions.iter().map(|&version| self.ranks[version as usize]).filter(|&rank| rank != GONE));
-            let old = members.len() - (versions.len() - old);
+            let ranks = bucket.members().map(|version| self.ranks[version as usize]);
+            ranks.filter(|&rank| rank != GONE).for_each(|rank| members.push(rank));
+            let old = members.len() - bucket.gained();
             self.crowded |= members.len() > CROWD;
             if members.len() <= 8 || members.len() - old == 1 {
                 return compare_few(isa, lists, set, &members, old);
@@ -140,5 +157,14 @@ impl Bands {
             }
             fetched(set, known).for_each(|(key, query)| targets.introduce(lists, key, query, 0..new.len()));
         });
+        if by_scan {
+            targets.fill(lists, set, fresh);
+            for tile in targets.tiles(0) {
+                for (query, key) in set.iter().zip(0..) {
+                    let agrees = |other: u32| self.index.agree(query, set.get(other as usize));
+                    targets.introduce_where(lists, key, query, tile.clone(), agrees);
+                }
+            }
+        }
     }
 }

@@ -62,13 +62,29 @@ impl Targets {
     /// Offers a key and the targets at `places` to each other.
     #[inline]
     pub fn introduce(&mut self, lists: &mut Neighbours, key: u32, query: &[u64], places: Range<usize>) {
+        self.introduce_where(lists, key, query, places, |_| true);
+    }
+
+    /// The same for the targets whose ranks pass `test`, which is asked only about those that are near enough.
+    #[inline]
+    pub fn introduce_where(
+        &mut self,
+        lists: &mut Neighbours,
+        key: u32,
+        query: &[u64],
+        places: Range<usize>,
+        test: impl Fn(u32) -> bool,
+    ) {
         self.planes.scan_mutual(
             query,
             places,
             lists.bound(key),
             &mut self.bounds,
             #[inline(always)]
-            |place, distance| lists.introduce(key, self.ranks[place], distance),
+            |place, distance| {
+                let other = self.ranks[place];
+                if test(other) { lists.introduce(key, other, distance) } else { (lists.bound(key), lists.bound(other)) }
+            },
         );
     }
 }

@@ -195,15 +195,19 @@ impl Matcher {
             (HashSet::new(), Signatures::new(corpus.signatures.bits()), Isa::best());
         let mut throngs = Vec::new();
         let codes: Vec<(u32, &[u64])> = new.iter().map(|&document| (document, corpus.code(document))).collect();
-        self.index.insert(codes.iter().copied(), |members, old| {
-            self.crowded |= members.len() > CROWD + 1;
-            let (members, old) = (&members[old.saturating_sub(CROWD)..], old.min(CROWD));
+        let mut members = Vec::new();
+        self.index.insert(codes.iter().copied(), |bucket| {
+            self.crowded |= bucket.len() > CROWD + 1;
+            let old = bucket.len() - bucket.gained();
+            members.clear();
+            bucket.members().skip(old.saturating_sub(CROWD)).for_each(|member| members.push(member));
+            let old = old.min(CROWD);
             if members.len() > FEW {
-                return throngs.push(Throng { members: members.to_vec(), old });
+                return throngs.push(Throng { members: members.clone(), old });
             }
             signatures.clear();
             members.iter().for_each(|&member| signatures.push(corpus.signatures.get(member as usize)));
-            propose(isa, members, &signatures, old, self.cut, &mut proposed);
+            propose(isa, &members, &signatures, old, self.cut, &mut proposed);
         });
         candidates.extend(proposed.into_iter().map(|(later, earlier)| (later, earlier, PROPOSED)));
         propose_in_throngs(isa, &throngs, &corpus.signatures, self.cut, candidates);
