@@ -13,7 +13,7 @@ use super::publisher::Closed;
 use crate::job::{Search, Weights};
 use crate::search::documents::{MatchOptions, Matcher};
 use crate::search::{Edges, Finder, SearchReport, Team};
-use crate::sketch::{Epoch, FeatureCounts, Weighting};
+use crate::sketch::{Epoch, FeatureCounts, Weighting, return_freed_memory};
 use crate::store::{Folder, Manifest, Scores, Stamp, StoredSums, SumsWriter};
 
 enum Seeker {
@@ -70,12 +70,14 @@ impl Searching {
                 if last {
                     // Differential is about to need the memory.
                     *finder = Finder::new(shared.job.settings.search_options());
+                    return_freed_memory();
                 }
                 edges.update(findings, finder.goal(), &board.snapshot, peers, |edge, diff| {
                     self.graph.link((edge.from, edge.to, edge.hamming), diff, false)
                 });
                 if last {
                     *edges = Edges::default();
+                    return_freed_memory();
                 }
                 report
             }
@@ -132,6 +134,7 @@ impl Driver<'_> {
         }
 
         self.send_to_all(Work::Sign)?;
+        last.then(return_freed_memory);
         metrics.sign_time.add_time(began);
         let (began, owner) = (Instant::now(), self.graph.owner.clone());
         let found =
@@ -144,6 +147,7 @@ impl Driver<'_> {
         let forgotten = std::mem::take(&mut owner.borrow_mut().forgotten);
         let own = (self.graph.load(), forgotten, self.saved_at.elapsed());
         let all = self.peers.gather(own);
+        last.then(return_freed_memory);
         self.show(all.iter().map(|part| part.0));
         let due = all[0].2 >= shared.job.flags.checkpoint_interval();
         let board = read_board(&shared.board);

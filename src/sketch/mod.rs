@@ -28,7 +28,7 @@ pub use lossy::{Lossy, expected_accepts, expected_ones};
 pub use model::{Extent, KeyState, Model, Sums, Weighting};
 pub use pool::{Pool, Projection, normal_cdf};
 pub use signature::{Bits, Signature, Signatures, hamming};
-pub use slab::huge_vec;
+pub use slab::{huge_vec, return_freed_memory};
 pub use snapshot::{Changes, Epoch, GONE, Snapshot, Step, Strings};
 pub use table::{Counters, Decay, KeyTable, Storage};
 pub use terms::{Term, Terms, true_cosine, unpack};

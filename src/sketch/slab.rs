@@ -26,6 +26,16 @@ pub fn huge_vec<T>(capacity: usize) -> Vec<T> {
     vector
 }
 
+/// Gives freed memory back to the system. glibc keeps it otherwise, where the next stage of a job may not find it.
+#[allow(unsafe_code)]
+pub fn return_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call has no preconditions, and takes the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 /// An arena of zeroed, cache-aligned rows. Growing copies nothing, and freed rows are used again.
 pub struct Slab<T> {
     pages: Vec<MmapMut>,

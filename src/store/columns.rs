@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use parquet::basic::Compression;
-use parquet::column::reader::ColumnReader;
-use parquet::data_type::{ByteArray, ByteArrayType, DoubleType, FixedLenByteArray, FixedLenByteArrayType, Int64Type};
+use parquet::data_type::{
+    ByteArray, ByteArrayType, DataType, DoubleType, FixedLenByteArray, FixedLenByteArrayType, Int64Type,
+};
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
@@ -125,38 +126,39 @@ impl Table {
     }
 }
 
-/// Reads all of a column whose reader is of one of the variants, each with the function that converts its values.
-macro_rules! read_column {
-    ($group:expr, $name:expr, $($variant:ident => $convert:expr),+) => {{
-        let (group, name) = ($group, $name);
-        let (metadata, mut values) = (group.reader.metadata(), Vec::new());
-        let index = metadata.columns().iter().position(|column| column.column_descr().name() == name);
-        let rows = metadata.num_rows() as usize;
-        let result = match index.map(|index| group.reader.get_column_reader(index)) {
-            $(Some(Ok(ColumnReader::$variant(mut reader))) => {
-                let mut raw = Vec::with_capacity(rows.min(GROUP_ROWS));
-                reader.read_records(rows, None, None, &mut raw).map(|_| values = raw.into_iter().map($convert).collect())
-            })+
-            _ => Ok(()),
-        };
-        if result.is_ok() && values.len() == rows {
-            Ok(values)
-        } else {
-            Err(StoreError::damaged(group.path, format!("its column {name} cannot be read")))
-        }
-    }};
-}
-
 impl Group<'_> {
+    /// Visits the values of a column, which are read a batch at a time. Returns `None` if it is not of type `T`.
+    fn visit<T: DataType>(&self, name: &str, mut visit: impl FnMut(T::T)) -> Option<()> {
+        let metadata = self.reader.metadata();
+        let index = metadata.columns().iter().position(|column| column.column_descr().name() == name)?;
+        let mut reader = T::get_column_reader(self.reader.get_column_reader(index).ok()?)?;
+        let (mut left, mut batch) = (metadata.num_rows() as usize, Vec::new());
+        while left > 0 {
+            left -= reader.read_records(left.min(BATCH_ROWS), None, None, &mut batch).ok().filter(|read| read.0 > 0)?.0;
+            batch.drain(..).for_each(&mut visit);
+        }
+        Some(())
+    }
+
+    pub fn for_each<T: DataType>(&self, name: &str, visit: impl FnMut(T::T)) -> Result<(), StoreError> {
+        self.visit::<T>(name, visit)
+            .ok_or_else(|| StoreError::damaged(self.path, format!("its column {name} cannot be read")))
+    }
+
+    fn all<T: DataType>(&self, name: &str) -> Result<Vec<T::T>, StoreError> {
+        let mut values = Vec::new();
+        self.for_each::<T>(name, |value| values.push(value)).map(|()| values)
+    }
+
     pub fn bytes(&self, name: &str) -> Result<Vec<ByteArray>, StoreError> {
-        read_column!(self, name, ByteArrayColumnReader => |text| text, FixedLenByteArrayColumnReader => ByteArray::from)
+        self.all::<ByteArrayType>(name)
     }
 
     pub fn integers(&self, name: &str) -> Result<Vec<i64>, StoreError> {
-        read_column!(self, name, Int64ColumnReader => |value| value)
+        self.all::<Int64Type>(name)
     }
 
     pub fn reals(&self, name: &str) -> Result<Vec<f64>, StoreError> {
-        read_column!(self, name, DoubleColumnReader => |value| value)
+        self.all::<DoubleType>(name)
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use parquet::basic::Compression;
+use parquet::data_type::{ByteArrayType, FixedLenByteArrayType};
 
 use super::columns::{self, Column, Table};
 use super::sealed::{self, FileSum};
@@ -130,8 +131,9 @@ impl EpochFiles {
         let (mut arrivals, unit) = (Vec::new(), settings.count_unit() as f64);
         for group in table.groups() {
             let group = group?;
-            group.bytes("key")?.iter().for_each(|key| keys.push(key.data()));
-            group.bytes("signature")?.iter().for_each(|signature| signatures.push_bytes(signature.data()));
+            group.for_each::<ByteArrayType>("key", |key| keys.push(key.data()))?;
+            group
+                .for_each::<FixedLenByteArrayType>("signature", |signature| signatures.push_bytes(signature.data()))?;
             if unit == 1.0 {
                 counts.extend(group.integers("count")?);
             } else {
