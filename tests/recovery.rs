@@ -174,3 +174,25 @@ fn a_crash_between_the_checkpoint_and_the_manifest_loses_no_epoch() {
     scratch.ok("run --resume --out run");
     assert_eq!(scratch.history("run"), history);
 }
+
+#[test]
+fn a_renamed_or_rotated_file_counts_once() {
+    let (scratch, mut random) = (Scratch::new(), Random::new(1));
+    let rename = |from: &str, to: &str| std::fs::rename(scratch.path(from), scratch.path(to)).unwrap();
+    scratch.write("in/first", random.text(300, 200));
+    scratch.ok("run in --out run");
+    rename("in/first", "in/log");
+    let said = scratch.run("run in --resume --out run").err;
+    assert!(said.contains("was read before") && said.contains("Nothing new"), "{said}");
+    for (grown, older) in [(20, None), (0, Some("in/log.2"))] {
+        older.into_iter().for_each(|older| rename("in/log.1", older));
+        scratch.write("in/log", scratch.read("in/log") + &random.text(grown, 200));
+        rename("in/log", "in/log.1");
+        scratch.write("in/log", random.text(100, 200));
+        scratch.ok("run in --resume --out run");
+    }
+    assert_eq!(scratch.epochs("run", "records"), [300, 120, 100]);
+    scratch.ok("run in --out whole");
+    assert!(scratch.result("run") == scratch.result("whole"));
+    assert!(scratch.run("run --resume --top 3 --out run").err.contains("--top goes from 10 to 3 with the next epoch"));
+}

@@ -2,6 +2,7 @@
 //! changed.
 
 use std::collections::{HashMap, HashSet};
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -20,6 +21,22 @@ pub type Admissions = Vec<(usize, InputState)>;
 /// Whether a file still holds both what `input` read of it and what lies before `other`.
 pub fn holds_both(input: &InputState, other: Position, settings: &Settings) -> bool {
     [input.read, other].into_iter().all(|read| open_at(&input.source, read, &ReadOptions::of(settings)).is_ok())
+}
+
+/// What a file keeps when it is renamed, moved to another disk, or copied to another folder.
+#[derive(PartialEq, Eq, Hash)]
+enum Likeness<'a> {
+    Inode(u64),
+    Modified(u64, (i64, i64)),
+    Name(u64, Option<&'a OsStr>),
+}
+
+fn likenesses(source: &Source, stamp: Stamp) -> [Likeness<'_>; 3] {
+    [
+        Likeness::Inode(stamp.inode),
+        Likeness::Modified(stamp.bytes, stamp.modified),
+        Likeness::Name(stamp.bytes, source.path.file_name()),
+    ]
 }
 
 #[derive(Default)]
@@ -50,17 +67,21 @@ impl Admitter {
             .into_iter()
             .filter(|notice| self.told.insert(notice.clone()))
             .for_each(|notice| observer.notice(notice));
-        let listed: HashSet<&Path> = listing.sources.iter().map(|source| &*source.path).collect();
-        let mut unlisted: HashMap<_, Vec<usize>> = HashMap::new();
-        for (number, input) in files().filter(|(_, input)| input.is_started() && !listed.contains(&*input.source.path))
-        {
-            unlisted.entry((input.source.path.file_name(), input.stamp.bytes)).or_default().push(number);
+        let stamped = listing.sources.iter().filter_map(|source| Some((source, Stamp::of(&source.path).ok()?)));
+        let listed: Vec<(&Source, Stamp)> = stamped.collect();
+        let inodes: HashMap<&Path, u64> = listed.iter().map(|(source, stamp)| (&*source.path, stamp.inode)).collect();
+        let mut away: HashMap<Likeness<'_>, Vec<usize>> = HashMap::new();
+        for (number, input) in files() {
+            if input.is_started() && inodes.get(&*input.source.path) != Some(&input.stamp.inode) {
+                likenesses(&input.source, input.stamp)
+                    .into_iter()
+                    .for_each(|mark| away.entry(mark).or_default().push(number));
+            }
         }
 
-        let (mut admissions, mut settling, mut next) = (Admissions::new(), HashMap::new(), state.inputs.len());
-        let mut moved = HashSet::new();
-        for source in &listing.sources {
-            let Ok(stamp) = Stamp::of(&source.path) else { continue };
+        let (mut admissions, mut settling, mut found) = (Admissions::new(), HashMap::new(), HashSet::new());
+        let mut strangers = Vec::new();
+        for &(source, stamp) in &listed {
             let number = known.get(&*source.path).copied();
             if number.is_some_and(|number| state.inputs[number].stamp == stamp) {
                 continue;
@@ -71,38 +92,45 @@ impl Admitter {
                 settling.insert(source.path.clone(), (stamp, since));
                 continue;
             }
-            if let Some(number) = number {
-                open_at(source, state.inputs[number].read, &options)?;
+            let continues = |number: usize| open_at(source, state.inputs[number].read, &options).map(|_| number);
+            let own = number.filter(|number| !found.contains(number)).map(continues);
+            let twins = likenesses(source, stamp).into_iter().filter_map(|mark| away.get(&mark)).flatten().copied();
+            // Any file continues one of which nothing was read.
+            let proven = matches!(own, Some(Ok(number)) if state.inputs[number].is_started());
+            let twin = twins.filter(|twin| !proven && !found.contains(twin)).find(|&twin| continues(twin).is_ok());
+            if let (Some(&Ok(number)), None) = (own.as_ref(), twin) {
                 admissions.push((number, InputState { stamp, finished: false, ..state.inputs[number].clone() }));
+                found.insert(number);
                 continue;
             }
-            let mut twins = unlisted.get(&(source.path.file_name(), stamp.bytes)).into_iter().flatten().copied();
-            match twins
-                .find(|&twin| !moved.contains(&twin) && open_at(source, state.inputs[twin].read, &options).is_ok())
-            {
-                Some(twin) => {
-                    let old = &state.inputs[twin];
-                    observer.notice(format!("{} was read before, as {}", source.name, old.source.path.display()));
-                    admissions.push((
-                        twin,
-                        InputState {
-                            source: Source { path: source.path.clone(), ..old.source.clone() },
-                            stamp,
-                            ..old.clone()
-                        },
-                    ));
-                    moved.insert(twin);
+            let Some(twin) = twin else {
+                strangers.push((source, stamp, number.zip(own.and_then(Result::err))));
+                continue;
+            };
+            let old = &state.inputs[twin];
+            observer.notice(format!("{} was read before, as {}", source.name, old.source.path.display()));
+            let source = Source { path: source.path.clone(), ..old.source.clone() };
+            let finished = old.finished && old.stamp.bytes == stamp.bytes;
+            admissions.push((twin, InputState { source, stamp, finished, ..old.clone() }));
+            found.insert(twin);
+        }
+        // Another file may stand in a known one's place only if that has turned up elsewhere, as when a log is rotated.
+        let mut next = state.inputs.len();
+        for (source, stamp, displaced) in strangers {
+            if let Some((number, changed)) = displaced.filter(|(number, _)| !found.contains(number)) {
+                let inode = state.inputs[number].stamp.inode;
+                if settling.values().any(|(other, _)| other.inode == inode) {
+                    continue;
                 }
-                None => {
-                    admissions.push((next, InputState::new(source.clone(), stamp)));
-                    next += 1;
-                }
+                return Err(changed);
             }
+            admissions.push((next, InputState::new(source.clone(), stamp)));
+            next += 1;
         }
         self.settling = settling;
 
         for (number, input) in
-            files().filter(|(number, input)| !input.finished && !moved.contains(number) && !input.source.path.exists())
+            files().filter(|(number, input)| !input.finished && !found.contains(number) && !input.source.path.exists())
         {
             if input.is_started() {
                 return Err(RunError::Gone(input.source.name.clone()));

@@ -15,6 +15,9 @@ pub struct Stamp {
     /// Seconds and nanoseconds.
     pub modified: (i64, i64),
     pub changed: (i64, i64),
+    /// Leads to a file that was renamed. It is a hint that the content must confirm.
+    #[serde(default)]
+    pub inode: u64,
 }
 
 impl Stamp {
@@ -25,6 +28,7 @@ impl Stamp {
             bytes: file.len(),
             modified: (file.mtime(), file.mtime_nsec()),
             changed: (file.ctime(), file.ctime_nsec()),
+            inode: file.ino(),
         })
     }
 }
