@@ -134,16 +134,17 @@ impl ExactRows {
         let longest = 1 << self.lists.len();
         let mut all = self.take_list(cell);
         all.0.extend_from_slice(terms);
-        // A list that has just been found nearly full of distinct features would soon be sorted again.
-        let mut limit = longest;
-        if all.0.len() > longest {
+        let grown = all.0.len();
+        if grown > 4 {
             all.consolidate()?;
-            limit = longest / 4 * 3;
         }
+        // A list that has just been found nearly full of distinct features would soon be sorted again.
+        let limit = if grown > longest { longest / 4 * 3 } else { longest };
         if all.0.len() > limit {
             self.add_to_row(cell, &all.0)?;
         } else if !all.0.is_empty() {
-            let class = all.0.len().max(2).next_power_of_two().ilog2() as usize - 1;
+            let room = (all.0.len() * 3 / 2).min(grown);
+            let class = room.clamp(2, longest).next_power_of_two().ilog2() as usize - 1;
             let at = self.lists[class].allocate();
             self.lists[class].get_mut(at)[..all.0.len()].copy_from_slice(&all.0);
             *cell = Cell::List { class: class as u8, len: all.0.len() as u16, at };
