@@ -115,3 +115,11 @@ fn a_copied_passage_is_found_with_its_offsets() {
         assert!(found[0][column].parse::<i32>().unwrap().abs_diff(planted) < 240, "{found:?}");
     }
 }
+
+#[test]
+fn overlapping_passages_count_each_token_once() {
+    let scratch = Scratch::new();
+    scratch.write("in/text", "one two three four five six seven eight nine ten");
+    scratch.ok("run in --key doc --passage 4 --out run");
+    assert_eq!(scratch.epochs("run", "tokens"), [10]);
+}

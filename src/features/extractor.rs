@@ -140,6 +140,7 @@ impl Extractor {
                 .collect();
             self.empty_documents += u64::from(parts.is_empty());
         }
+        let counted = self.counts;
         for ((name, range), passage) in parts.into_iter().zip(0..) {
             let mut vector = self.terms(&batch.strings, range, tokenizer);
             vector.consolidate()?;
@@ -150,6 +151,11 @@ impl Extractor {
             let arrival = Arrival { epoch: origin.epoch, input: origin.input, record: record.number, passage };
             let key = DocumentKey::new(arrival, &vector, name.as_bytes()).to_bytes();
             sink.add(Key::new(&key), Amount::once(vector.0.len()), &vector.0);
+        }
+        if self.rules.passage.is_some() {
+            // Passages overlap, so the tokens are counted by a pass of their own.
+            self.counts = counted;
+            self.terms(&batch.strings, record.text.clone(), tokenizer);
         }
         Ok(())
     }
