@@ -29,12 +29,12 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--tokens", type=float, default=100e6, help="the corpus is repeated to this many tokens")
     parser.add_argument("--generated", type=float, default=773e6, help="the tokens of the generated corpus")
     parser.add_argument("--ratings", type=Path, help="lines of two words and their similarity, to score synonyms by")
-    parser.add_argument("--newswire", type=Path, help="SGML whose <BODY> or <TEXT> elements are deduplicated")
+    parser.add_argument("--newswire", type=Path, nargs="+", default=[], help="SGML whose <BODY> or <TEXT> elements are deduplicated")
     parser.add_argument("--work", type=Path, required=True, help="a folder with 8 GB free; prepared corpora stay there")
     parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--plain", type=Path, required=True, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    for path in filter(None, [*options.corpus, options.ratings, options.newswire]):
+    for path in filter(None, [*options.corpus, *options.newswire, options.ratings]):
         if not path.exists():
             parser.error(f"{path} does not exist")
     return options

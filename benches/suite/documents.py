@@ -25,9 +25,9 @@ Pairs = set[tuple[int, int]]
 
 
 def _texts(bench: Bench, corpus: Corpus) -> list[str]:
-    if bench.options.newswire is None:
+    if not bench.options.newswire:
         return list(itertools.islice((line for line in lines_of(corpus.tokenized) if len(line) > 400), DOCUMENTS))
-    markup = "".join(line for path in files_of([bench.options.newswire]) for line in lines_of(path))
+    markup = "".join(line for path in files_of(bench.options.newswire) for line in lines_of(path))
     element = "BODY" if "<BODY>" in markup else "TEXT"
     bodies = re.findall(f"<{element}>(.*?)</{element}>", markup, re.DOTALL)
     return [html.unescape(re.sub("<[^>]*>", " ", body)) for body in bodies]

@@ -94,7 +94,7 @@ impl Args {
                 );
                 writeln!(
                     out,
-                    "The run is not finished: at its checkpoint, epoch {} had {records} and {inputs} had more.",
+                    "The run is still going, or was stopped. --resume would start in epoch {}, after {records}, with {inputs} to read.",
                     checkpoint.epoch
                 )?;
             }

@@ -134,7 +134,8 @@ impl Progress {
         if read.records > 0 {
             let (records, tokens, rate) =
                 (counted(read.records, "record"), counted(read.tokens, "token"), read.tokens as f64 / seconds / 1e6);
-            lines.push(format!("Read {records} and {tokens} in {seconds:.1} s ({rate:.1}M tokens/s)."));
+            let rate = if rate >= 0.1 { format!(" ({rate:.1}M tokens/s)") } else { String::new() };
+            lines.push(format!("Read {records} and {tokens} in {seconds:.1} s{rate}."));
         } else if summary.epochs == 0 && !summary.interrupted {
             lines.push("Nothing new to read: the run is up to date.".into());
         }

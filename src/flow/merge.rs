@@ -100,7 +100,7 @@ impl Job {
         let folder = Folder::new(out);
         let lock = Some(folder.lock()?);
         if folder.holds_work()? {
-            return Err(JobError(format!("{} already holds a run; choose another --out", out.display())).into());
+            return Err(RunError::Told(format!("{} already holds a run; choose another --out", out.display())));
         }
         let fresh = Some((first.folder.lists()?, merged));
         let (roots, streams, notices) = Default::default();

@@ -51,6 +51,14 @@ fn open(shared: &Shared) -> Result<Option<Opening>, RunError> {
         }
         None => {
             folder.recover()?;
+            let has_epochs = !folder.epochs()?.is_empty();
+            for (name, was, now) in folder.settings()?.differences(&job.settings) {
+                if has_epochs && ["min-count", "top", "threshold", "search", "recall"].contains(&&*name) {
+                    shared.observer.notice(format!(
+                        "--{name} goes from {was} to {now} with the next epoch; `streamsig merge` on this run alone searches its sums anew"
+                    ));
+                }
+            }
             folder.write_settings(&job.settings)?;
             folder.checkpoint()?
         }

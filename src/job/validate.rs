@@ -14,7 +14,7 @@ impl SettingFlags {
         let settings = self.or_stored(stored.clone());
         match stored.fixed_difference(&settings) {
             Some((name, stored, given)) => Err(JobError(format!(
-                "this run has --{name} {stored}, and cannot go on with {given}; leave the flag out, or choose another --out"
+                "this run has --{name} {stored}, and cannot go on with {given}; leave that setting out, or choose another --out"
             ))),
             None => settings.validated(),
         }

@@ -22,7 +22,7 @@ fn parser(setting: &Setting) -> Box<dyn Parser> {
 fn refusal(options: &ReadOptions) -> Option<String> {
     let lack = match &options.label {
         Label::Field(name) => format!("has no field {}\nChoose another --key", quoted(name)),
-        _ if options.needs_time => "has no dates\nUse --epoch file or --epoch records:N".into(),
+        _ if options.needs_time => "has no dates\nLeave this file out, use --epoch file or --epoch records:N".into(),
         _ => return None,
     };
     Some(format!("this is read as plain text, which {lack}, or give the right --format."))
