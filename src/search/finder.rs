@@ -132,7 +132,8 @@ impl Finder {
                 scan::offer(&mut self.lists, set, &anew, &fresh, false);
             }
             scan::offer(&mut self.lists, set, &known, &fresh, true);
-            self.lists.concentrate(&fresh, holder, team);
+            // In rounds, so that little is under way at once.
+            fresh.chunks(1 << 14).for_each(|keys| self.lists.concentrate(keys, holder, team));
             self.kept = Kept::Scan;
             return report;
         }
