@@ -35,10 +35,11 @@ mod features;
 mod flow;
 mod generate;
 mod input;
-mod job;
 mod metrics;
+mod query;
 mod report;
 mod search;
+mod settings;
 mod sketch;
 mod store;
 

@@ -4,15 +4,15 @@
 #[path = "../../src/input/mod.rs"]
 mod input;
 #[allow(dead_code)]
-#[path = "../../src/job/choices.rs"]
-mod job;
+#[path = "../../src/settings/choices.rs"]
+mod settings;
 
 use std::io::Write;
 use std::sync::Once;
 
-use input::{Label, Position, ReadOptions, Reader, Source};
-pub use job::Format;
-use job::{OnBadRecord, TextRecord};
+use input::{Label, Position, ReadOptions, Reader, InputFile};
+pub use settings::Format;
+use settings::{OnBadRecord, TextRecord};
 
 /// Reads `data` in `format`. Its last byte chooses the other options.
 pub fn read(format: Format, data: &[u8]) {
@@ -46,7 +46,7 @@ fn check(data: &[u8], options: &ReadOptions) {
 
     let mut file = tempfile::NamedTempFile::new().expect("a temporary file");
     file.write_all(data).expect("room for the input");
-    let source = Source { path: file.path().into(), name: "input".into(), in_folder: false };
+    let source = InputFile { path: file.path().into(), name: "input".into(), in_folder: false };
     let Ok(mut reader) = Reader::open(&source, options) else { return };
     let mut position = Position::default();
     // A small archive can hold any number of records.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Error;
-use crate::features::{Lists, Rules};
-use crate::job::{Features, SettingFlags, Settings, Tokenizer};
+use crate::features::{Rules, WordLists};
+use crate::settings::{Features, SettingFlags, Settings, Tokenizer};
 use crate::sketch::{Bits, Model, Seed, Weighting};
 
 /// What describes a word.
@@ -92,7 +92,7 @@ impl Config {
         let flags =
             SettingFlags { bits: bits.map_err(Error)?, features: Some(features.map_err(Error)?), ..self.flags.clone() };
         let settings = flags.resolve().map_err(Error::of)?;
-        let rules = Arc::new(Rules::new(&settings, &Lists::default(), None));
+        let rules = Arc::new(Rules::new(&settings, &WordLists::default(), None));
         let model = Model::new(Arc::new(settings.pool()), 0, Weighting::Plain);
         Ok((settings, rules, model))
     }

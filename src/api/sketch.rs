@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Config, Error, Snapshot};
 use crate::features::{Extractor, Origin};
 use crate::input::{Batch, Record};
-use crate::job::Settings;
+use crate::settings::Settings;
 use crate::sketch::{self, Amount, Combiner, Feature, Hold, Key, KeyTable, Terms, UpdateSink};
 
 /// Updates are applied once they take this many bytes.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::job::Settings;
 use crate::search::{Edges, Finder, Goal, Method, SearchOptions, Solo, nearest};
+use crate::settings::Settings;
 use crate::sketch::{self, Signature, Step, bits_cosine, max_hamming};
 
 /// One key of a [`Snapshot`].

@@ -9,8 +9,9 @@ use super::periods::PeriodArgs;
 use super::{Failure, log, run};
 use crate::flow::Job;
 use crate::generate::{CHANGING_WORD, stories};
-use crate::job::{CalendarUnit, EpochRule, RunFlags, SettingFlags};
-use crate::store::{AtPath, Query, Run, StoreError};
+use crate::query::Query;
+use crate::settings::{CalendarUnit, EpochRule, RunFlags, SettingFlags};
+use crate::store::{AtPath, Run, StoreError};
 
 const FOLDER: &str = "streamsig-demo";
 const CORPUS: &str = "synthetic-news.jsonl";

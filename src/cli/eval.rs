@@ -7,8 +7,8 @@ use super::output::{Cell, OutputArgs, printable};
 use super::reading::EpochArgs;
 use super::{Failure, log};
 use crate::eval::{Audience, Choices, EvalError, Plan, Ratings, Section, Value, evaluate, score_run};
-use crate::job::{JobFile, SettingFlags};
 use crate::report::Page;
+use crate::settings::{JobFile, SettingFlags};
 use crate::store::AtPath;
 
 const EXAMPLES: &str = "\

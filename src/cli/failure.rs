@@ -4,9 +4,10 @@ use std::io;
 
 use crate::flow::RunError;
 use crate::input::InputError;
-use crate::job::JobError;
+use crate::query::{PeriodError, QueryError};
+use crate::settings::SettingsError;
 use crate::sketch::{Isa, Overflow};
-use crate::store::{PeriodError, QueryError, StoreError};
+use crate::store::StoreError;
 
 #[derive(Debug)]
 pub enum Failure {
@@ -17,8 +18,8 @@ pub enum Failure {
     ClosedPipe,
 }
 
-impl From<JobError> for Failure {
-    fn from(error: JobError) -> Self {
+impl From<SettingsError> for Failure {
+    fn from(error: SettingsError) -> Self {
         Self::Usage(error.0)
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Failure, log, run};
 use crate::flow::Job;
-use crate::job::{LogFormat, RunFlags, Search, SettingFlags};
+use crate::settings::{LogFormat, RunFlags, Search, SettingFlags};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -6,8 +6,8 @@ use super::output::{Cell, OutputArgs};
 use super::reading::{EpochArgs, cosine};
 use super::{Failure, log};
 use crate::input::{self, Label, ReadOptions, Reader};
-use crate::job::TextRecord;
-use crate::store::PassageSearch;
+use crate::query::PassageSearch;
+use crate::settings::TextRecord;
 
 /// Find the passages of suspect files that match a run's sources
 ///

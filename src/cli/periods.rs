@@ -1,7 +1,8 @@
 //! The arguments that name two periods of a run, for `drift` and `report`.
 
 use super::Failure;
-use crate::store::{Drift, Manifest, Period, Run, Span, StoreError};
+use crate::query::{Drift, Period, Span};
+use crate::store::{Manifest, Run, StoreError};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
 #[command(next_help_heading = "Periods")]

@@ -7,8 +7,9 @@ use serde_json::Value;
 use super::periods::PeriodArgs;
 use super::reading::cosine;
 use super::{Failure, log};
+use crate::query::Drift;
 use crate::report::Overview;
-use crate::store::{AtPath, Drift, Run};
+use crate::store::{AtPath, Run};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -9,7 +9,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use super::progress::Progress;
 use super::{Failure, log, metrics_server};
 use crate::flow::{Job, Observer};
-use crate::job::{JobFile, LogFormat, RunFlags, SettingFlags};
+use crate::settings::{JobFile, LogFormat, RunFlags, SettingFlags};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -3,7 +3,7 @@
 use super::Failure;
 use super::output::{Cell, OutputArgs};
 use super::reading::EpochArgs;
-use crate::store::{Estimator, Query};
+use crate::query::{Estimator, Query};
 
 /// List the keys nearest to one key
 #[derive(Debug, clap::Args)]

@@ -7,7 +7,8 @@ use std::path::Path;
 
 use super::output::{escape_tsv, printable};
 use super::{Failure, log};
-use crate::store::{AtPath, EpochView, QueryError};
+use crate::query::QueryError;
+use crate::store::{AtPath, EpochView};
 
 fn write_to(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
     let buffered = |out: &mut dyn Write| {

@@ -8,7 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::Alarm;
-use crate::job::Interval;
+use crate::settings::Interval;
 
 const BEAT: u8 = b'.';
 const FINISHED: u8 = b'F';

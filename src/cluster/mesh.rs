@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::handshake::{self, Greeting, Refusal};
 use super::{ClusterError, Hello, Secret};
-use crate::job::Interval;
+use crate::settings::Interval;
 
 const POLL: Duration = Duration::from_millis(50);
 /// After a peer is found to differ, the others get this long to hear of it too.

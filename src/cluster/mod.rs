@@ -33,7 +33,7 @@ pub enum ClusterError {
     #[error(
         "{peers} did not join within {waited}{hint}; start every process of the hosts file, or raise --connect-timeout"
     )]
-    Missing { peers: String, waited: crate::job::Interval, hint: &'static str },
+    Missing { peers: String, waited: crate::settings::Interval, hint: &'static str },
     #[error("stopped while waiting for the other processes")]
     Interrupted,
     #[error("cannot start the processes: {0}")]

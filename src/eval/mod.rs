@@ -20,7 +20,7 @@ pub use section::{Section, Table, Value};
 
 use crate::flow::RunError;
 use crate::input::InputError;
-use crate::job::JobError;
+use crate::settings::SettingsError;
 use crate::sketch::Overflow;
 
 #[derive(Debug, thiserror::Error)]
@@ -41,7 +41,7 @@ macro_rules! run_errors {
         }
     )*};
 }
-run_errors!(InputError, JobError, Overflow);
+run_errors!(InputError, SettingsError, Overflow);
 
 type Result<T, E = EvalError> = std::result::Result<T, E>;
 

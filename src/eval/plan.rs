@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 
 use super::{Ratings, Result};
-use crate::features::Lists;
+use crate::features::WordLists;
 use crate::flow::read_lists;
-use crate::input::{self, Source};
-use crate::job::{Features, Format, JobError, KeyKind, SettingFlags, Settings, Weights};
+use crate::input::{self, InputFile};
+use crate::settings::{Features, Format, KeyKind, SettingFlags, Settings, SettingsError, Weights};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub enum Experiment {
@@ -86,8 +86,8 @@ impl Choices {
 /// A call of `eval` that has been checked as far as it can be without reading the corpus.
 pub struct Plan {
     pub(super) choices: Choices,
-    pub(super) sources: Vec<Source>,
-    pub(super) lists: Lists,
+    pub(super) sources: Vec<InputFile>,
+    pub(super) lists: WordLists,
     pub(super) ratings: Vec<Ratings>,
     /// `None` if no experiment needs them.
     pub(super) words: Option<Settings>,
@@ -104,7 +104,7 @@ pub(super) struct DocumentSettings {
 }
 
 fn usage<T>(message: &str) -> Result<T> {
-    Err(JobError(message.into()).into())
+    Err(SettingsError(message.into()).into())
 }
 
 impl Plan {
@@ -151,7 +151,7 @@ impl Plan {
         let mut listing = input::discover(inputs, None)?;
         Ok(Self {
             sources: listing.sources,
-            lists: read_lists(&flags, Lists::default(), &mut listing.notices)?,
+            lists: read_lists(&flags, WordLists::default(), &mut listing.notices)?,
             ratings: choices.similarity.iter().map(|path| Ratings::read(path)).collect::<Result<_>>()?,
             notices: listing.notices.into_iter().chain(unused).collect(),
             choices,
@@ -175,8 +175,8 @@ impl Plan {
 }
 
 /// The flags that the experiments use, and a notice if there were others.
-fn used(flags: SettingFlags) -> Result<(SettingFlags, Option<String>), JobError> {
-    let failed = |error: serde_json::Error| JobError(error.to_string());
+fn used(flags: SettingFlags) -> Result<(SettingFlags, Option<String>), SettingsError> {
+    let failed = |error: serde_json::Error| SettingsError(error.to_string());
     let (mut value, mut unused) = (serde_json::to_value(flags).map_err(failed)?, Vec::new());
     for (name, given) in value.as_object_mut().into_iter().flatten() {
         if !Plan::uses(name) && !given.take().is_null() {
@@ -188,14 +188,14 @@ fn used(flags: SettingFlags) -> Result<(SettingFlags, Option<String>), JobError>
 }
 
 /// Without `--key`, the features that are given go to the kind of key that can have them.
-fn word_settings(mut flags: SettingFlags) -> Result<Settings, JobError> {
+fn word_settings(mut flags: SettingFlags) -> Result<Settings, SettingsError> {
     if flags.key.is_none() {
         flags.features = flags.features.filter(|features| features.reach().is_some());
     }
     SettingFlags { keep_vectors: Some(true), ..flags }.resolve()
 }
 
-fn document_settings(mut flags: SettingFlags) -> Result<DocumentSettings, JobError> {
+fn document_settings(mut flags: SettingFlags) -> Result<DocumentSettings, SettingsError> {
     if flags.key.replace(KeyKind::Doc).is_none() {
         flags.features = flags.features.filter(|features| features.reach().is_none());
         flags.weights = flags.weights.filter(|&weights| weights != Weights::Pmi);

@@ -8,7 +8,8 @@ use super::section::row;
 use super::stats::spearman;
 use super::{Result, Section, Table};
 use crate::input::{InputError, read_list};
-use crate::store::{EpochView, Estimator, Query, QueryError, find_key};
+use crate::query::{Estimator, Query, QueryError, find_key};
+use crate::store::EpochView;
 
 /// A word-similarity file.
 pub struct Ratings {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Plan, Result};
 use crate::features::{Extractor, Origin, Rules};
 use crate::input::{ReadOptions, Reader};
-use crate::job::{Settings, Weights};
+use crate::settings::{Settings, Weights};
 use crate::sketch::{FeatureCounts, Rarity, UpdateSink};
 
 /// What one pass read.

@@ -2,7 +2,7 @@
 
 use super::Rules;
 use super::tokens::Sentence;
-use crate::job::Features;
+use crate::settings::Features;
 use crate::sketch::{Amount, Feature, Overflow, Term, Terms, UpdateSink, multiversion};
 
 /// Buffers that are kept from one sentence to the next.

@@ -8,7 +8,7 @@ use super::context::{self, Scratch};
 use super::tokens::{MAX_TOKEN_BYTES, Sentence, TokenCounts, Tokens};
 use super::{Rules, passages};
 use crate::input::{Batch, Content, Record};
-use crate::job::{Features, KeyKind, Tokenizer};
+use crate::settings::{Features, KeyKind, Tokenizer};
 use crate::sketch::{Amount, Arrival, DocumentKey, Epoch, Feature, Key, KeyId, Overflow, Terms, UpdateSink, mix};
 
 /// Where in the stream a batch is from. Documents are ordered by it.

@@ -10,7 +10,7 @@ mod tokens;
 
 pub use extractor::{Extractor, Origin};
 pub use passages::passages;
-pub use rules::{Lists, Rules};
+pub use rules::{Rules, WordLists};
 
 #[cfg(test)]
 mod tests;

@@ -8,12 +8,12 @@ use hashbrown::HashSet;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::job::{Features, KeyKind, Settings, Tokenizer};
+use crate::settings::{Features, KeyKind, Settings, Tokenizer};
 use crate::sketch::{Feature, Isa, KeyId, Rarity};
 
 /// The lines of `--stopwords` and `--keys`. A run stores them, so that it goes on the same when the files have gone.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Lists {
+pub struct WordLists {
     pub stopwords: BTreeSet<String>,
     pub keys: Option<BTreeSet<String>>,
 }
@@ -32,7 +32,7 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn new(settings: &Settings, lists: &Lists, rarity: Option<Arc<Rarity>>) -> Self {
+    pub fn new(settings: &Settings, lists: &WordLists, rarity: Option<Arc<Rarity>>) -> Self {
         let mut rules = Self {
             key: settings.key.clone(),
             features: settings.features,
@@ -57,7 +57,7 @@ impl Rules {
     }
 
     /// The rules for the pass that counts features. A window's features are just tokens, so the narrowest will do.
-    pub fn for_counting(settings: &Settings, lists: &Lists) -> Self {
+    pub fn for_counting(settings: &Settings, lists: &WordLists) -> Self {
         let features =
             if let Features::Window(_) = settings.features { Features::Window(1) } else { settings.features };
         Self { features, keys: None, passage: None, ..Self::new(settings, lists, None) }

@@ -6,11 +6,11 @@ use super::segment::Segmenter;
 use super::tokens::{Sentence, TokenCounts, Tokens};
 use super::*;
 use crate::input::{Batch, Record};
-use crate::job::{Features, KeyKind, SettingFlags, Tokenizer};
+use crate::settings::{Features, KeyKind, SettingFlags, Tokenizer};
 use crate::sketch::{Amount, Feature, Key, KeyId, Sequence, Term, Terms, UpdateSink};
 
 fn rules(flags: SettingFlags) -> Rules {
-    Rules::new(&flags.resolve().unwrap(), &Lists::default(), None)
+    Rules::new(&flags.resolve().unwrap(), &WordLists::default(), None)
 }
 
 fn text_of(key: Key<'_>) -> String {

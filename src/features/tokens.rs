@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Rules;
 use super::segment::Segmenter;
 use super::split::chunks;
-use crate::job::Tokenizer;
+use crate::settings::Tokenizer;
 use crate::sketch::{Key, KeyId, multiversion};
 
 /// A longer token is skipped and counted.

@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 
 use super::feed::open_at;
 use super::{Job, Observer, RunError};
-use crate::input::{self, Position, ReadOptions, Source};
-use crate::job::Settings;
-use crate::store::{Checkpoint, InputState, Stamp};
+use crate::input::{self, InputFile, Position, ReadOptions};
+use crate::settings::Settings;
+use crate::store::{Checkpoint, FileVersion, InputState};
 
 /// A followed file is read once it has stayed the same for this long.
 const SETTLE: Duration = Duration::from_millis(900);
@@ -31,7 +31,7 @@ enum Likeness<'a> {
     Name(u64, Option<&'a OsStr>),
 }
 
-fn likenesses(source: &Source, stamp: Stamp) -> [Likeness<'_>; 3] {
+fn likenesses(source: &InputFile, stamp: FileVersion) -> [Likeness<'_>; 3] {
     [
         Likeness::Inode(stamp.inode),
         Likeness::Modified(stamp.bytes, stamp.modified),
@@ -42,13 +42,13 @@ fn likenesses(source: &Source, stamp: Stamp) -> [Likeness<'_>; 3] {
 #[derive(Default)]
 pub struct Admitter {
     /// When following: the files that have changed, and since when each has had its stamp.
-    settling: HashMap<PathBuf, (Stamp, Instant)>,
+    settling: HashMap<PathBuf, (FileVersion, Instant)>,
     told: HashSet<String>,
 }
 
 /// The roots as the user wrote them, where that still leads to the same place, so that new files are named alike.
 pub fn root_paths(state: &Checkpoint) -> Vec<PathBuf> {
-    let spelling = |root: &Source| {
+    let spelling = |root: &InputFile| {
         let as_written = Path::new(&root.name).canonicalize().is_ok_and(|path| path == root.path);
         if as_written { PathBuf::from(&root.name) } else { root.path.clone() }
     };
@@ -67,8 +67,8 @@ impl Admitter {
             .into_iter()
             .filter(|notice| self.told.insert(notice.clone()))
             .for_each(|notice| observer.notice(notice));
-        let stamped = listing.sources.iter().filter_map(|source| Some((source, Stamp::of(&source.path).ok()?)));
-        let listed: Vec<(&Source, Stamp)> = stamped.collect();
+        let stamped = listing.sources.iter().filter_map(|source| Some((source, FileVersion::of(&source.path).ok()?)));
+        let listed: Vec<(&InputFile, FileVersion)> = stamped.collect();
         let inodes: HashMap<&Path, u64> = listed.iter().map(|(source, stamp)| (&*source.path, stamp.inode)).collect();
         let mut away: HashMap<Likeness<'_>, Vec<usize>> = HashMap::new();
         for (number, input) in files() {
@@ -109,7 +109,7 @@ impl Admitter {
             };
             let old = &state.inputs[twin];
             observer.notice(format!("{} was read before, as {}", source.name, old.source.path.display()));
-            let source = Source { path: source.path.clone(), ..old.source.clone() };
+            let source = InputFile { path: source.path.clone(), ..old.source.clone() };
             let finished = old.finished && old.stamp.bytes == stamp.bytes;
             admissions.push((twin, InputState { source, stamp, finished, ..old.clone() }));
             found.insert(twin);

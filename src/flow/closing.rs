@@ -10,11 +10,11 @@ use super::graph::{PairChanges, Pairing};
 use super::operators::{Owner, Work, read_board};
 use super::peers::Peers;
 use super::publisher::Closed;
-use crate::job::{Search, Weights};
 use crate::search::documents::{MatchOptions, Matcher};
 use crate::search::{Edges, Finder, SearchReport, Team};
+use crate::settings::{Search, Weights};
 use crate::sketch::{Epoch, FeatureCounts, Weighting, return_freed_memory};
-use crate::store::{Folder, Manifest, Scores, Stamp, StoredSums, SumsWriter};
+use crate::store::{FileVersion, Folder, Manifest, Scores, StoredSums, SumsWriter};
 
 enum Seeker {
     Signatures(Box<(Finder, Edges)>),
@@ -109,7 +109,7 @@ impl Driver<'_> {
             .state
             .inputs
             .iter()
-            .filter(|input| !input.is_stream && Stamp::of(&input.source.path).ok() != Some(input.stamp));
+            .filter(|input| !input.is_stream && FileVersion::of(&input.source.path).ok() != Some(input.stamp));
         let names: Vec<&str> = changed.map(|input| &*input.source.name).take(3).collect();
         RunError::Changed(if names.is_empty() { "the input".into() } else { names.join(" or ") })
     }

@@ -19,9 +19,9 @@ use super::replay::Replay;
 use super::schedule::{Plan, Schedule};
 use super::{Event, Job, Observer, RunError, Summary};
 use crate::cluster::Alarm;
-use crate::job::{CalendarUnit, EpochRule};
 use crate::metrics::Metrics;
 use crate::search::Team;
+use crate::settings::{CalendarUnit, EpochRule};
 use crate::sketch::{Decay, Epoch, mix};
 use crate::store::{Checkpoint, OpenEpoch, Rejects};
 

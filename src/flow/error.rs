@@ -2,14 +2,14 @@
 
 use crate::cluster::{ClusterError, Damaged};
 use crate::input::InputError;
-use crate::job::JobError;
+use crate::settings::SettingsError;
 use crate::sketch::Overflow;
 use crate::store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RunError {
     #[error(transparent)]
-    Job(#[from] JobError),
+    Job(#[from] SettingsError),
     #[error(transparent)]
     Input(#[from] InputError),
     #[error(transparent)]

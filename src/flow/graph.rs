@@ -13,7 +13,7 @@ use timely::worker::Worker;
 use super::RunError;
 use super::driver::Shared;
 use super::operators::{Collected, Extract, Link, Links, Owner, Post, Reading, Score, SumByKey, Work, collect};
-use crate::job::Search;
+use crate::settings::Search;
 use crate::sketch::max_hamming;
 
 type Input<T, D> = InputHandle<T, CapacityContainerBuilder<Vec<D>>>;

@@ -10,10 +10,10 @@ use super::driver::{self, Shared};
 use super::feed::Feed;
 use super::merge::Addend;
 use crate::cluster::{self, Alarm, CHILD_VARIABLE, Children, Hello, Membership, Mesh, Secret};
-use crate::features::Lists;
-use crate::input::{self, ReadOptions, Source};
-use crate::job::{EpochRule, Format, JobError, RunFlags, SettingFlags, Settings};
+use crate::features::WordLists;
+use crate::input::{self, InputFile, ReadOptions};
 use crate::metrics::Metrics;
+use crate::settings::{EpochRule, Format, RunFlags, SettingFlags, Settings, SettingsError};
 use crate::sketch::Counters;
 use crate::store::{Checkpoint, Folder, FolderLock, Manifest, Tally};
 
@@ -55,30 +55,30 @@ pub struct Job {
     /// This process's number.
     pub process: usize,
     /// The files and folders of the call.
-    pub(super) roots: Vec<Source>,
+    pub(super) roots: Vec<InputFile>,
     /// `-` and named pipes, which are read once, after the files.
     pub(super) streams: Vec<PathBuf>,
     pub(super) addends: Vec<Addend>,
     /// What a new run starts from; `None` if the folder's run goes on.
-    pub(super) fresh: Option<(Lists, Checkpoint)>,
+    pub(super) fresh: Option<(WordLists, Checkpoint)>,
     pub(super) lock: Option<FolderLock>,
     /// What preparing found, to be told when the run starts.
     pub(super) notices: Vec<String>,
 }
 
 fn usage<T>(message: impl Into<String>) -> Result<T, RunError> {
-    Err(JobError(message.into()).into())
+    Err(SettingsError(message.into()).into())
 }
 
 /// `stored`, with the lists that the flags name in place of its own.
-pub fn read_lists(flags: &SettingFlags, stored: Lists, notices: &mut Vec<String>) -> Result<Lists, RunError> {
+pub fn read_lists(flags: &SettingFlags, stored: WordLists, notices: &mut Vec<String>) -> Result<WordLists, RunError> {
     let mut read = |path: &Path| -> Result<BTreeSet<String>, RunError> {
         let list = input::read_list(path, flags.encoding.as_deref()).or_else(|error| usage(error.to_string()))?;
         notices.extend(list.notices);
         notices.extend(list.lines.is_empty().then(|| format!("{} is empty: it lists nothing", path.display())));
         Ok(list.lines.into_iter().map(|(_, entry)| entry).collect())
     };
-    Ok(Lists {
+    Ok(WordLists {
         stopwords: flags.stopwords.as_deref().map_or(Ok(stored.stopwords), &mut read)?,
         keys: flags.keys.as_deref().map(read).transpose()?.or(stored.keys),
     })
@@ -132,16 +132,16 @@ impl Job {
             },
             _ => None,
         };
-        let root = |path: &PathBuf| Source {
+        let root = |path: &PathBuf| InputFile {
             path: path.canonicalize().unwrap_or_else(|_| path.clone()),
             name: path.to_string_lossy().into(),
             in_folder: false,
         };
-        let roots: Vec<Source> = paths.iter().map(root).collect();
+        let roots: Vec<InputFile> = paths.iter().map(root).collect();
         let (mut fresh, mut notices) = (None, Vec::new());
         if process == 0 && resumed.is_none() {
             fresh = Some((
-                read_lists(&given, Lists::default(), &mut notices)?,
+                read_lists(&given, WordLists::default(), &mut notices)?,
                 Checkpoint { roots: roots.clone(), ..Checkpoint::default() },
             ));
         } else if process == 0 && read_lists(&given, folder.lists()?, &mut notices)? != folder.lists()? {
@@ -195,7 +195,7 @@ impl Job {
         }
         terms.insert("the inputs".into(), format!("[{inputs}]"));
         terms.insert("--follow".into(), self.follows().to_string());
-        terms.insert("--peer-timeout".into(), crate::job::Interval(self.flags.silence_limit()).to_string());
+        terms.insert("--peer-timeout".into(), crate::settings::Interval(self.flags.silence_limit()).to_string());
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let workers = self.flags.workers.unwrap_or((cores / self.flags.processes.unwrap_or(1)).max(1));
         Hello { terms, workers, insists: self.flags.workers.is_some() }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use super::{Job, RunError};
-use crate::job::{JobError, RunFlags, SettingFlags};
+use crate::settings::{RunFlags, SettingFlags, SettingsError};
 use crate::sketch::{Counters, DocumentKey, Epoch, KeyId, KeyTable};
 use crate::store::{Checkpoint, Folder, OpenEpoch, Run, StoredSums, SumsReader};
 
@@ -62,7 +62,7 @@ impl Job {
         let flags = flags.validated()?;
         let runs: Vec<Run> = runs.iter().map(|path| Run::open(path)).collect::<Result<_, _>>()?;
         let (Some(first), Some(out)) = (runs.first(), &flags.out) else {
-            return Err(JobError("give the runs to merge, and --out".into()).into());
+            return Err(SettingsError("give the runs to merge, and --out".into()).into());
         };
         let settings = given.resume(&first.settings)?;
         let (mut merged, mut addends) = (Checkpoint::default(), Vec::new());

@@ -8,9 +8,9 @@ use super::driver::Shared;
 use super::feed::{FileFeed, FileOrder};
 use crate::features::{Extractor, Origin, Rules};
 use crate::input::{self, Batch, ReadOptions};
-use crate::job::{JobError, Settings, Weights};
+use crate::settings::{Settings, SettingsError, Weights};
 use crate::sketch::FeatureCounts;
-use crate::store::{InputState, Run, Stamp};
+use crate::store::{FileVersion, InputState, Run};
 
 /// Enough tokens for the shares that matter, and few enough to hold while a stream waits.
 const FIRST_TOKENS: u64 = 1_000_000;
@@ -21,12 +21,13 @@ fn borrowed(settings: &Settings, from: &std::path::Path) -> Result<FeatureCounts
     let unlike = run.settings.differences(settings).find(|difference| names.contains(&&*difference.0));
     match unlike {
         _ if !run.settings.needs_table() => {
-            Err(JobError(format!("the run in {} has no weight table to take", from.display())).into())
+            Err(SettingsError(format!("the run in {} has no weight table to take", from.display())).into())
         }
-        Some((name, theirs, ours)) => {
-            Err(JobError(format!("the table of {} is for --{name} {theirs}, and this run has {ours}", from.display()))
-                .into())
-        }
+        Some((name, theirs, ours)) => Err(SettingsError(format!(
+            "the table of {} is for --{name} {theirs}, and this run has {ours}",
+            from.display()
+        ))
+        .into()),
         None => Ok(run.folder.table(&run.settings)?),
     }
 }
@@ -56,7 +57,8 @@ fn counted(shared: &Shared, roots: Vec<std::path::PathBuf>) -> Result<Option<Fea
     let settings = &job.settings;
     let sources =
         input::discover(&settings.reference.clone().map_or(roots, |text| vec![text]), Some(job.folder.path()))?.sources;
-    let inputs: Vec<InputState> = sources.into_iter().map(|source| InputState::new(source, Stamp::default())).collect();
+    let inputs: Vec<InputState> =
+        sources.into_iter().map(|source| InputState::new(source, FileVersion::default())).collect();
     let streams = !job.streams.is_empty() && settings.reference.is_none();
     let whole = settings.weights == Weights::Rarity && !streams || settings.reference.is_some();
     let limit = settings.reference_tokens.unwrap_or(if whole { u64::MAX } else { FIRST_TOKENS });
@@ -77,7 +79,7 @@ fn counted(shared: &Shared, roots: Vec<std::path::PathBuf>) -> Result<Option<Fea
         &inputs,
     );
     observer.metrics.start_pass(
-        inputs.iter().filter_map(|input| Stamp::of(&input.source.path).ok()).map(|stamp| stamp.bytes).sum(),
+        inputs.iter().filter_map(|input| FileVersion::of(&input.source.path).ok()).map(|stamp| stamp.bytes).sum(),
         true,
     );
 
@@ -126,7 +128,7 @@ pub fn ensure_table(shared: &Shared, roots: Vec<std::path::PathBuf>) -> Result<b
         let own = folder.table(settings)?;
         return match other {
             Some(other) if other != own => {
-                Err(JobError("this run has another weight table; leave out --weights-from".into()).into())
+                Err(SettingsError("this run has another weight table; leave out --weights-from".into()).into())
             }
             _ => Ok(true),
         };

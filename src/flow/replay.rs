@@ -10,8 +10,8 @@ use super::driver::Shared;
 use super::feed::{Piece, SpoolWriter, open_at, read_batch};
 use super::phase::Findings;
 use crate::input::{Position, ReadOptions};
-use crate::job::CalendarUnit;
 use crate::search::Team;
+use crate::settings::CalendarUnit;
 use crate::store::{Checkpoint, InputState, Stretch};
 
 /// The rejects that one worker keeps of one pass. Any more are only counted.

@@ -5,10 +5,10 @@ use std::time::Duration;
 use super::driver::Shared;
 use super::feed::{Dates, FileOrder, Order, StreamOrder, StreamStatus};
 use super::replay::Replay;
-use crate::input::Source;
-use crate::job::{CalendarUnit, EpochRule};
+use crate::input::InputFile;
+use crate::settings::{CalendarUnit, EpochRule};
 use crate::sketch::Counters;
-use crate::store::{Checkpoint, InputState, Stamp};
+use crate::store::{Checkpoint, FileVersion, InputState};
 
 /// How long a phase should last. It bounds the wait for a signal, a checkpoint or the end of a wall epoch.
 const PHASE: Duration = Duration::from_millis(500);
@@ -134,8 +134,9 @@ impl Schedule {
     pub fn stream(&mut self, state: &mut Checkpoint) -> Option<Plan> {
         self.streams.iter().find(|stream| !stream.ended)?;
         let first_input = *self.first_stream.get_or_insert_with(|| {
-            let source = Source { path: "-".into(), name: "stdin".into(), in_folder: false };
-            let stream = InputState { finished: true, is_stream: true, ..InputState::new(source, Stamp::default()) };
+            let source = InputFile { path: "-".into(), name: "stdin".into(), in_folder: false };
+            let stream =
+                InputState { finished: true, is_stream: true, ..InputState::new(source, FileVersion::default()) };
             state.inputs.extend(vec![stream; self.processes]);
             (state.inputs.len() - self.processes) as u32
         });

@@ -6,7 +6,7 @@ use super::compression::inner_name;
 use super::decode::unmarked_utf16;
 use super::formats::{FORMATS, Sample};
 use super::options::ReadOptions;
-use crate::job::Format;
+use crate::settings::Format;
 
 /// How much of an input is looked at.
 pub const SAMPLE: usize = 64 << 10;

@@ -19,7 +19,7 @@ const MOST_NAMED: usize = 5;
 
 /// One input file.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Source {
+pub struct InputFile {
     /// Canonical, except for a pipe.
     #[serde(with = "any_path")]
     pub path: PathBuf,
@@ -30,7 +30,7 @@ pub struct Source {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Listing {
-    pub sources: Vec<Source>,
+    pub sources: Vec<InputFile>,
     pub notices: Vec<String>,
 }
 
@@ -85,7 +85,7 @@ struct Walk<'a> {
     known: &'a dyn Fn(&Path) -> bool,
     /// The canonical paths of the files listed and the folders entered.
     seen: HashSet<PathBuf>,
-    sources: Vec<Source>,
+    sources: Vec<InputFile>,
     passed: BTreeMap<Passed, Vec<String>>,
 }
 
@@ -148,7 +148,7 @@ impl Walk<'_> {
 
     fn list(&mut self, path: &Path, real: PathBuf, in_folder: bool) {
         if self.seen.insert(real.clone()) {
-            self.sources.push(Source { path: real, name: name_of(path), in_folder });
+            self.sources.push(InputFile { path: real, name: name_of(path), in_folder });
         } else {
             self.pass(Passed::Repeated, path);
         }

@@ -7,7 +7,7 @@ use super::options::ReadOptions;
 use super::reader::Reader;
 use super::supply::Supply;
 use super::window::is_blank;
-use crate::job::Format;
+use crate::settings::Format;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct List {

@@ -24,7 +24,7 @@ mod tests;
 mod window;
 
 pub use batch::{Batch, Content, Position, Record, Reject};
-pub use discover::{Source, discover, discover_new};
+pub use discover::{InputFile, discover, discover_new};
 pub use error::InputError;
 pub use formats::{clean_name, panic_is_caught};
 pub use list::read_list;

@@ -1,7 +1,7 @@
 //! What a reader needs to know of a job.
 
 use super::{dates, decimal, decode};
-use crate::job::{Format, OnBadRecord, TextRecord};
+use crate::settings::{Format, OnBadRecord, TextRecord};
 
 /// What names a record.
 #[derive(Clone, Debug, PartialEq, Eq)]

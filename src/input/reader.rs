@@ -11,13 +11,13 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::batch::{Batch, Content, Position, Record, Reject};
 use super::decode::{self, Decoder};
 use super::detect;
-use super::discover::Source;
+use super::discover::InputFile;
 use super::error::{Halt, InputError, quoted};
 use super::formats::{self, Draft, Item, Parser, Sample, Setting};
 use super::options::{Label, ReadOptions, check_options};
 use super::supply::Supply;
 use super::window::Window;
-use crate::job::{Format, OnBadRecord};
+use crate::settings::{Format, OnBadRecord};
 
 const BATCH_BYTES: usize = 512 << 10;
 const BATCH_ITEMS: u64 = 32 << 10;
@@ -27,7 +27,7 @@ const LINGER: Duration = Duration::from_millis(2);
 const REJECTED: &str = "malformed records";
 
 /// The format that `source` is read in. A pipe cannot be read twice, so it is judged by its name alone.
-pub fn detect_format(source: &Source, options: &ReadOptions) -> Result<Format, InputError> {
+pub fn detect_format(source: &InputFile, options: &ReadOptions) -> Result<Format, InputError> {
     if options.format != Format::Auto {
         return Ok(options.format);
     }
@@ -65,7 +65,7 @@ enum Step {
 }
 
 impl Reader {
-    pub fn open(source: &Source, options: &ReadOptions) -> Result<Self, InputError> {
+    pub fn open(source: &InputFile, options: &ReadOptions) -> Result<Self, InputError> {
         let failed = |error| InputError::open(&source.name, &error);
         let file = File::open(&source.path).map_err(failed)?;
         if !file.metadata().map_err(failed)?.is_file() {

@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 
 use super::explorer::{add_explorer, key_button};
 use super::{Axis, Mark, Page, Plot, Series, escape};
-use crate::store::{Drift, EpochView, Manifest, Run, StoreError};
+use crate::query::Drift;
+use crate::store::{EpochView, Manifest, Run, StoreError};
 
 const DRIFTED_KEYS: usize = 20;
 const NEIGHBOURS: usize = 5;

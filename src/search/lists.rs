@@ -11,7 +11,7 @@ const ROW: usize = 16;
 pub struct Row([Neighbour; ROW]);
 
 /// A list for each key. One with a capacity is sorted and has no repeats; one without is neither until it is read.
-pub enum Lists {
+pub enum NeighbourLists {
     /// Short lists, which take an entry in two cache lines and without a branch.
     Rows(Vec<Row>, usize),
     Capped(Vec<Vec<Neighbour>>, usize),
@@ -23,7 +23,7 @@ fn tidy(list: &mut Vec<Neighbour>) {
     list.dedup();
 }
 
-impl Lists {
+impl NeighbourLists {
     pub fn new(capacity: Option<usize>, len: usize) -> Self {
         match capacity {
             Some(capacity @ ..=ROW) => {

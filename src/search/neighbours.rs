@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Team;
-use super::lists::Lists;
+use super::lists::NeighbourLists;
 
 use crate::sketch::{GONE, Step, huge_vec, prefetch};
 
@@ -55,7 +55,7 @@ impl Goal {
 pub struct Neighbours {
     goal: Goal,
     spare: usize,
-    lists: Lists,
+    lists: NeighbourLists,
     limits: Vec<Neighbour>,
 }
 
@@ -65,7 +65,7 @@ impl Neighbours {
         let (capacity, open) = (goal.top.map(|top| top.saturating_add(spare)), Neighbour::new(goal.max_hamming, GONE));
         let mut limits = huge_vec(len);
         limits.resize(len, open);
-        Self { goal, spare, lists: Lists::new(capacity, len), limits }
+        Self { goal, spare, lists: NeighbourLists::new(capacity, len), limits }
     }
 
     /// The greatest distance that can still enter the list.

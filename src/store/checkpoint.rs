@@ -5,12 +5,12 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::{Manifest, StoredSums, Tally};
-use crate::input::{Position, Source};
+use crate::input::{InputFile, Position};
 use crate::sketch::Epoch;
 
 /// What the file system says of a file. While it stays the same, the file is not read again to check it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Stamp {
+pub struct FileVersion {
     pub bytes: u64,
     /// Seconds and nanoseconds.
     pub modified: (i64, i64),
@@ -20,7 +20,7 @@ pub struct Stamp {
     pub inode: u64,
 }
 
-impl Stamp {
+impl FileVersion {
     pub fn of(path: &Path) -> std::io::Result<Self> {
         use std::os::unix::fs::MetadataExt;
         let file = path.metadata()?;
@@ -49,8 +49,8 @@ pub struct Stretch {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct InputState {
-    pub source: Source,
-    pub stamp: Stamp,
+    pub source: InputFile,
+    pub stamp: FileVersion,
     /// Everything before this has been added.
     pub read: Position,
     /// Whether that was all there was at `stamp`. A stream is always finished, since it cannot be read again.
@@ -63,7 +63,7 @@ pub struct InputState {
 }
 
 impl InputState {
-    pub fn new(source: Source, stamp: Stamp) -> Self {
+    pub fn new(source: InputFile, stamp: FileVersion) -> Self {
         Self {
             source,
             stamp,
@@ -113,7 +113,7 @@ pub struct Checkpoint {
     /// from here.
     pub closing: Option<Manifest>,
     /// The files and folders of the last call that named any.
-    pub roots: Vec<Source>,
+    pub roots: Vec<InputFile>,
     /// In the order in which the run learnt of them, which numbers them.
     pub inputs: Vec<InputState>,
 }

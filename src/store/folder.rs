@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::error::optional;
 use super::sealed::{self, TEMPORARY};
 use super::{AtPath, Checkpoint, Manifest, StoreError};
-use crate::features::Lists;
-use crate::job::Settings;
+use crate::features::WordLists;
+use crate::settings::Settings;
 use crate::sketch::{Epoch, FeatureCounts, Pool};
 
 const RUN: &str = "run.json";
@@ -111,7 +111,7 @@ impl Folder {
         &self,
         settings: &Settings,
         pool: &Pool,
-        lists: &Lists,
+        lists: &WordLists,
         checkpoint: &Checkpoint,
     ) -> Result<(), StoreError> {
         CONTENTS.iter().try_for_each(|name| remove(&self.0.join(name)))?;
@@ -138,7 +138,7 @@ impl Folder {
         Ok(Pool::from_values(settings.seed, settings.bits, settings.projection, values))
     }
 
-    pub fn lists(&self) -> Result<Lists, StoreError> {
+    pub fn lists(&self) -> Result<WordLists, StoreError> {
         sealed::read_binary(&self.0.join(LISTS))
     }
 

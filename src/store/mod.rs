@@ -2,13 +2,9 @@
 
 mod checkpoint;
 mod columns;
-mod drift;
 mod error;
 mod folder;
 mod manifest;
-mod passages;
-mod period;
-mod query;
 mod rejects;
 mod sealed;
 mod sums;
@@ -16,14 +12,10 @@ mod tables;
 mod verify;
 mod view;
 
-pub use checkpoint::{Checkpoint, InputState, OpenEpoch, Stamp, Stretch};
-pub use drift::Drift;
+pub use checkpoint::{Checkpoint, FileVersion, InputState, OpenEpoch, Stretch};
 pub use error::{AtPath, StoreError};
 pub use folder::{Folder, FolderLock};
 pub use manifest::{Manifest, Tally};
-pub use passages::PassageSearch;
-pub use period::{Period, PeriodError, Span};
-pub use query::{Estimator, Query, QueryError, find_key};
 pub use rejects::Rejects;
 pub use sealed::FORMAT_VERSION;
 pub use sums::{Entry, StoredSums, SumsReader, SumsWriter};

@@ -9,7 +9,7 @@ use parquet::data_type::{ByteArrayType, FixedLenByteArrayType};
 use super::columns::{self, Column, Table};
 use super::sealed::{self, FileSum};
 use super::{Folder, Manifest, StoreError};
-use crate::job::Settings;
+use crate::settings::Settings;
 use crate::sketch::{Arrival, Epoch, Signatures, Snapshot, Strings, bits_cosine, hamming};
 
 const SNAPSHOT: &str = "snapshot.parquet";
@@ -100,7 +100,7 @@ impl EpochFiles {
         self.sums.get(name).map(|sum| Table::open(&self.folder.join(name), sum)).transpose()
     }
 
-    pub(super) fn damaged(&self, cause: &str) -> StoreError {
+    pub fn damaged(&self, cause: &str) -> StoreError {
         StoreError::damaged(&self.folder, cause)
     }
 

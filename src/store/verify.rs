@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Run, StoreError, StoredSums};
-use crate::job::Weights;
+use crate::settings::Weights;
 use crate::sketch::Epoch;
 
 #[derive(Debug, Default)]

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::error::optional;
 use super::{EpochFiles, Folder, Manifest, Pair, Scores, StoreError, StoredSums, SumsReader};
-use crate::job::{Settings, Weights};
 use crate::search::{components, name_clusters};
+use crate::settings::{Settings, Weights};
 use crate::sketch::{Arrival, Counters, Epoch, KeyState, Model, Rarity, Snapshot, Weighting};
 
 #[derive(Clone, Debug)]
@@ -137,7 +137,7 @@ impl EpochView {
 
     /// The rank of each cluster's name with that of each member, sorted. Without a threshold, the run's own holds.
     pub fn clusters(&self, threshold: Option<f64>) -> Result<Vec<(u32, u32)>, StoreError> {
-        let own = self.manifest.threshold.unwrap_or(crate::job::CLUSTER_THRESHOLD);
+        let own = self.manifest.threshold.unwrap_or(crate::settings::CLUSTER_THRESHOLD);
         let threshold = threshold.unwrap_or(own);
         if threshold == own
             && let Some(stored) = self.files.clusters(&self.snapshot)?

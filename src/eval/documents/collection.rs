@@ -5,7 +5,7 @@ use hashbrown::HashSet;
 use crate::eval::postings::Postings;
 use crate::eval::text::{Pass, Text};
 use crate::eval::{EvalError, Plan, Result, parallel};
-use crate::job::Settings;
+use crate::settings::Settings;
 use crate::sketch::{Amount, DocumentKey, Extent, FeatureCounts, Key, Strings, Term, Terms, UpdateSink, Weighting};
 
 /// Enough for a sample with more documents than the embeddings have dimensions.

@@ -6,8 +6,8 @@ use nalgebra::{DMatrix, SymmetricEigen};
 
 use super::{Collection, Sample};
 use crate::eval::{EvalError, Result};
-use crate::job::Settings;
 use crate::search::documents::prefix_deviations;
+use crate::settings::Settings;
 use crate::sketch::{Bits, Model, Weighting};
 
 /// An eigenvalue smaller than this share of the largest is zero but for rounding.

@@ -9,10 +9,10 @@ use hashbrown::HashMap;
 use super::collection::{Collection, Histogram};
 use crate::eval::section::row;
 use crate::eval::{Result, Section, Table, parallel};
-use crate::job::{Family, Search, Settings};
 use crate::report::{Axis, Plot};
 use crate::search::Solo;
 use crate::search::documents::{Corpus, Matcher};
+use crate::settings::{Family, Search, Settings};
 use crate::sketch::{Changes, Epoch, KeyId, Model, Signature, Snapshot, Weighting};
 
 /// The documents for which the linear scan is timed.

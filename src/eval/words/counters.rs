@@ -5,8 +5,8 @@ use hashbrown::HashMap;
 use super::{Lot, Study, error_axis, lengths};
 use crate::eval::section::row;
 use crate::eval::{EvalError, Result, Section, Table, parallel};
-use crate::job::{Settings, Weights};
 use crate::report::{Axis, Plot};
+use crate::settings::{Settings, Weights};
 use crate::sketch::{
     Amount, Bits, Counters, Key, KeyId, KeyTable, Lossy, Payload, Projection, Signature, Signatures, Snapshot, Storage,
     Term, Terms, UpdateSink, Updates, unpack,

@@ -7,9 +7,9 @@ use crate::eval::ratings::agreement;
 use crate::eval::section::row;
 use crate::eval::stats::share;
 use crate::eval::{Result, Section, Table};
-use crate::job::Settings;
+use crate::query::{Estimator, find_key};
+use crate::settings::Settings;
 use crate::sketch::{Sequence, Signature, Signatures, asymmetric_cosine, bits_cosine, hamming, sums_cosine};
-use crate::store::{Estimator, find_key};
 
 const NEAREST: usize = 10;
 const QUERIES: usize = 500;

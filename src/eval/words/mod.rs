@@ -19,8 +19,8 @@ use super::section::row;
 use super::stats::{column_means, mean};
 use super::text::{Text, flags};
 use super::{Audience, Experiment, Plan, Result, Section, Table, parallel, present};
-use crate::job::Settings;
 use crate::report::Axis;
+use crate::settings::Settings;
 use crate::sketch::{Bits, Key, Seed, Sequence, mix};
 
 /// About this many words are in the panel.

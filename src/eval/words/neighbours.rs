@@ -4,9 +4,9 @@ use super::pairs::distance_within;
 use super::{Study, lengths};
 use crate::eval::section::row;
 use crate::eval::{EvalError, Result, Section, Table};
-use crate::job::Settings;
+use crate::query::find_key;
+use crate::settings::Settings;
 use crate::sketch::Bits;
-use crate::store::find_key;
 
 const LISTED: usize = 5;
 

@@ -4,8 +4,8 @@ use super::{Study, error_axis, lengths};
 use crate::eval::section::row;
 use crate::eval::stats::ideal_error;
 use crate::eval::{Result, Section, Table};
-use crate::job::Settings;
 use crate::report::{Axis, Mark, Plot, Series};
+use crate::settings::Settings;
 use crate::sketch::{Bits, Projection, Sequence, Signature, Signatures, mix};
 
 /// The paper's Table 1: bits, online and offline.

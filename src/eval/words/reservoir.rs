@@ -4,8 +4,8 @@ use super::{Study, error_axis};
 use crate::eval::section::row;
 use crate::eval::stats::mean;
 use crate::eval::{Result, Section, Table};
-use crate::job::Settings;
 use crate::report::{Axis, Mark, Plot, Series};
+use crate::settings::Settings;
 use crate::sketch::{Projection, Seed, Sequence, expected_accepts, expected_ones};
 
 /// The paper's Table 1: k, n, m, and the mean of its simulated and of its expected accepts.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::eval::postings::Postings;
 use crate::eval::text::{Pass, Text};
 use crate::eval::{EvalError, Result, parallel};
-use crate::job::{Settings, Weights};
+use crate::settings::{Settings, Weights};
 use crate::sketch::{
     Extent, KeyState, KeyTable, Model, Outbox, Overflow, Signature, Signatures, Snapshot, Strings, Sums, Terms,
     Weighting,

@@ -5,8 +5,8 @@ use std::sync::{Condvar, Mutex, PoisonError};
 
 use super::{Progress, Taken, lock};
 use crate::flow::RunError;
-use crate::input::{Batch, Content, Position, ReadOptions, Reader, Source};
-use crate::job::Format;
+use crate::input::{Batch, Content, InputFile, Position, ReadOptions, Reader};
+use crate::settings::Format;
 use crate::store::InputState;
 
 #[derive(Clone, Debug)]
@@ -20,7 +20,7 @@ pub struct FileOrder {
 }
 
 /// Opens an input after the part that has been read, and makes sure that this part is as it was.
-pub fn open_at(source: &Source, read: Position, options: &ReadOptions) -> Result<Reader, RunError> {
+pub fn open_at(source: &InputFile, read: Position, options: &ReadOptions) -> Result<Reader, RunError> {
     let mut reader = Reader::open(source, options)?;
     if reader.skip_to(read)? { Ok(reader) } else { Err(RunError::Changed(source.name.clone())) }
 }
@@ -42,7 +42,7 @@ pub fn read_batch(
 
 struct Lane {
     input: u32,
-    source: Source,
+    source: InputFile,
     read: Position,
     reader: Option<Reader>,
     /// The bytes of the file that have been reported as read.

@@ -1,7 +1,7 @@
 //! The options of reading that a run's settings give.
 
 use crate::input::{Label, ReadOptions};
-use crate::job::{EpochRule, KeyKind, Settings, Tokenizer};
+use crate::settings::{EpochRule, KeyKind, Settings, Tokenizer};
 
 impl ReadOptions {
     pub fn of(settings: &Settings) -> Self {

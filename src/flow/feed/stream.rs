@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::{Progress, Take, Taken, lock, read_batch};
 use crate::flow::RunError;
 use crate::input::{Batch, Position, ReadOptions, Reader, Record};
-use crate::job::CalendarUnit;
+use crate::settings::CalendarUnit;
 
 #[derive(Clone, Debug)]
 pub struct StreamOrder {

@@ -8,8 +8,8 @@ use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
-use crate::job::Settings;
 use crate::search::documents::Corpus;
+use crate::settings::Settings;
 use crate::sketch::{Changes, Snapshot, Step};
 
 /// The newest snapshot, and how it came from the one before.

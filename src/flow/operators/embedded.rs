@@ -15,7 +15,7 @@ pub use timely::progress::Timestamp;
 use super::{Extract, Owner, Reading, SumByKey, Work};
 use crate::features::{Origin, Rules};
 use crate::input::{Batch, Record};
-use crate::job::Settings;
+use crate::settings::Settings;
 use crate::sketch::{Changes, Model};
 
 pub type Lines<'scope, T> = StreamVec<'scope, T, String>;

@@ -13,7 +13,7 @@ use timely::progress::Timestamp;
 use crate::cluster::Parcel;
 use crate::features::{Extractor, Origin, Rules};
 use crate::input::Batch;
-use crate::job::{Settings, Weights};
+use crate::settings::{Settings, Weights};
 use crate::sketch::{Combiner, Counters, Hold, Outbox, Overflow, Pool, Projection, Updates};
 
 /// The order of the parcel that tells an owner to sign.

@@ -13,8 +13,8 @@ use timely::progress::Timestamp;
 use super::extract::SIGN;
 use crate::cluster::{Parcel, by_address};
 use crate::flow::RunError;
-use crate::job::Settings;
 use crate::search::documents::HashFamily;
+use crate::settings::Settings;
 use crate::sketch::{Changes, Counters, Decay, KeyId, KeyTable, Model, Overflow, Seed, Updates};
 
 /// The state of one worker's keys.

@@ -7,7 +7,7 @@ use crate::input::error::{Fault, Halt, quoted};
 use crate::input::fields::{Field, Wanted, no_time_field, same_name};
 use crate::input::options::ReadOptions;
 use crate::input::window::{Window, is_blank, line_length};
-use crate::job::Format;
+use crate::settings::Format;
 
 pub const ENTRY: Entry = Entry { format: Format::Conllu, extensions: &["conllu", "conll"], recognize, parser };
 

@@ -24,7 +24,7 @@ use super::batch::{Batch, Content};
 use super::error::{Fault, Halt, clipped};
 use super::options::ReadOptions;
 use super::window::{Window, is_blank};
-use crate::job::Format;
+use crate::settings::Format;
 
 /// In the order in which they are tried on the content.
 pub const FORMATS: [Entry; 8] = [

@@ -12,7 +12,7 @@ use crate::input::error::{Fault, Halt, clipped, quoted};
 use crate::input::options::ReadOptions;
 use crate::input::window::Window;
 use crate::input::{dates, decimal};
-use crate::job::Format;
+use crate::settings::Format;
 
 pub const ENTRY: Entry = Entry { format: Format::Ngrams, extensions: &["ngrams"], recognize, parser };
 

@@ -12,7 +12,7 @@ use crate::input::error::{Fault, Halt, quoted};
 use crate::input::fields::{Field, Wanted};
 use crate::input::options::ReadOptions;
 use crate::input::window::{Window, is_blank};
-use crate::job::Format;
+use crate::settings::Format;
 
 pub const ENTRY: Entry = Entry { format: Format::Sgml, extensions: &["sgm", "sgml"], recognize, parser };
 

@@ -7,7 +7,7 @@ use crate::input::error::{Fault, Halt, clipped};
 use crate::input::fields::{Columns, Wanted, same_name};
 use crate::input::options::ReadOptions;
 use crate::input::window::{Window, is_blank, line_length};
-use crate::job::Format;
+use crate::settings::Format;
 
 pub const ENTRY: Entry = Entry { format: Format::Csv, extensions: &["csv", "tsv", "tab"], recognize, parser };
 

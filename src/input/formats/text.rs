@@ -4,7 +4,7 @@ use super::{Draft, Entry, Item, Parser, Place, Setting, ngrams, table};
 use crate::input::error::{Halt, quoted};
 use crate::input::options::{Label, ReadOptions};
 use crate::input::window::{Window, is_blank};
-use crate::job::{Format, TextRecord};
+use crate::settings::{Format, TextRecord};
 
 pub const ENTRY: Entry = Entry { format: Format::Text, extensions: &[], recognize: |_, _| false, parser };
 

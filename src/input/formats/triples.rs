@@ -10,7 +10,7 @@ use crate::input::decimal::{self, DecimalError};
 use crate::input::error::{Fault, Halt, quoted};
 use crate::input::options::ReadOptions;
 use crate::input::window::Window;
-use crate::job::Format;
+use crate::settings::Format;
 
 pub const ENTRY: Entry = Entry { format: Format::Triples, extensions: &["triples"], recognize: |_, _| false, parser };
 

@@ -52,9 +52,9 @@ fn folders_are_walked_in_name_order_and_every_omission_is_told() {
 #[test]
 fn any_file_name_can_be_stored() {
     for bytes in [&b"/a/caf\xe9"[..], b"/a/plain"] {
-        let source = Source { path: OsStr::from_bytes(bytes).into(), name: "a".into(), in_folder: true };
-        assert_eq!(serde_json::from_str::<Source>(&serde_json::to_string(&source).unwrap()).unwrap(), source);
-        assert_eq!(bincode::deserialize::<Source>(&bincode::serialize(&source).unwrap()).unwrap(), source);
+        let source = InputFile { path: OsStr::from_bytes(bytes).into(), name: "a".into(), in_folder: true };
+        assert_eq!(serde_json::from_str::<InputFile>(&serde_json::to_string(&source).unwrap()).unwrap(), source);
+        assert_eq!(bincode::deserialize::<InputFile>(&bincode::serialize(&source).unwrap()).unwrap(), source);
     }
 }
 

@@ -19,7 +19,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::supply::Supply;
 use super::*;
-use crate::job::{Format, OnBadRecord, TextRecord};
+use crate::settings::{Format, OnBadRecord, TextRecord};
 
 /// Everything that reading an input to its end gave.
 #[derive(Debug, Default, PartialEq)]

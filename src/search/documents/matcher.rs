@@ -67,29 +67,29 @@ multiversion! {
 
 /// A document is compared with at most this many before it in a bucket.
 const CROWD: usize = 4096;
-/// A bucket of more members than this is a [`Throng`].
+/// A bucket of more members than this is a [`LargeBucket`].
 const FEW: usize = 64;
 
 /// A large bucket.
-struct Throng {
+struct LargeBucket {
     members: Vec<u32>,
     /// The members before this place have been searched already.
     old: usize,
 }
 
 multiversion! {
-    /// Does what [`propose`] does for all of `throngs`, one document at a time. Documents that share a large bucket
+    /// Does what [`propose`] does for all of `large`, one document at a time. Documents that share a large bucket
     /// tend to share many, and a mark on each then finds the repeats far more cheaply than a set of pairs.
-    fn propose_in_throngs(throngs: &[Throng], signatures: &Signatures, cut: u32, candidates: &mut Vec<Candidate>) {
+    fn propose_in_large_buckets(large: &[LargeBucket], signatures: &Signatures, cut: u32, candidates: &mut Vec<Candidate>) {
         let mut places: Vec<(u32, u32, u32)> = Vec::new();
-        for (number, throng) in throngs.iter().enumerate() {
-            places.extend((throng.old..throng.members.len()).map(|at| (throng.members[at], number as u32, at as u32)));
+        for (number, bucket) in large.iter().enumerate() {
+            places.extend((bucket.old..bucket.members.len()).map(|at| (bucket.members[at], number as u32, at as u32)));
         }
         places.sort_unstable();
         let mut last_met_by = vec![0; if places.is_empty() { 0 } else { signatures.len() }];
-        for (later, throng, at) in places {
+        for (later, bucket, at) in places {
             let (query, at) = (signatures.get(later as usize), at as usize);
-            for &earlier in &throngs[throng as usize].members[at.saturating_sub(CROWD)..at] {
+            for &earlier in &large[bucket as usize].members[at.saturating_sub(CROWD)..at] {
                 if std::mem::replace(&mut last_met_by[earlier as usize], later) != later
                     && hamming(query, signatures.get(earlier as usize)) <= cut
                 {
@@ -193,7 +193,7 @@ impl Matcher {
     fn look_up(&mut self, corpus: &Corpus, new: &[u32], candidates: &mut Vec<Candidate>) {
         let (mut proposed, mut signatures, isa) =
             (HashSet::new(), Signatures::new(corpus.signatures.bits()), Isa::best());
-        let mut throngs = Vec::new();
+        let mut large = Vec::new();
         let codes: Vec<(u32, &[u64])> = new.iter().map(|&document| (document, corpus.code(document))).collect();
         let mut members = Vec::new();
         self.index.insert(codes.iter().copied(), |bucket| {
@@ -203,14 +203,14 @@ impl Matcher {
             bucket.members().skip(old.saturating_sub(CROWD)).for_each(|member| members.push(member));
             let old = old.min(CROWD);
             if members.len() > FEW {
-                return throngs.push(Throng { members: members.clone(), old });
+                return large.push(LargeBucket { members: members.clone(), old });
             }
             signatures.clear();
             members.iter().for_each(|&member| signatures.push(corpus.signatures.get(member as usize)));
             propose(isa, &members, &signatures, old, self.cut, &mut proposed);
         });
         candidates.extend(proposed.into_iter().map(|(later, earlier)| (later, earlier, PROPOSED)));
-        propose_in_throngs(isa, &throngs, &corpus.signatures, self.cut, candidates);
+        propose_in_large_buckets(isa, &large, &corpus.signatures, self.cut, candidates);
     }
 
     /// Compares the firsts at these places with all before them.

@@ -22,7 +22,7 @@ use crate::input::fields::{Columns, Wanted};
 use crate::input::options::ReadOptions;
 use crate::input::window::Window;
 use crate::input::{dates, decode};
-use crate::job::Format;
+use crate::settings::Format;
 
 pub const ENTRY: Entry =
     Entry { format: Format::Parquet, extensions: &["parquet", "pq"], recognize: |_, _| false, parser };

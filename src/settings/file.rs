@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{JobError, RunFlags, SettingFlags};
+use super::{RunFlags, SettingFlags, SettingsError};
 
 #[derive(Clone, Debug, Default)]
 pub struct JobFile {
@@ -42,17 +42,17 @@ fn part<T: DeserializeOwned>(text: &str) -> Result<T, String> {
 }
 
 impl JobFile {
-    pub fn read(path: &Path) -> Result<Self, JobError> {
+    pub fn read(path: &Path) -> Result<Self, SettingsError> {
         let name = path.display();
         let bytes =
-            std::fs::read(path).map_err(|error| JobError(format!("cannot read the job file {name}: {error}")))?;
+            std::fs::read(path).map_err(|error| SettingsError(format!("cannot read the job file {name}: {error}")))?;
         // A byte-order mark chooses UTF-16 where there is one.
         let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);
         if malformed {
-            return Err(JobError(format!("{name} is not UTF-8; save the job file in that encoding")));
+            return Err(SettingsError(format!("{name} is not UTF-8; save the job file in that encoding")));
         }
         Self::parse(&text.replace("\r\n", "\n").replace('\r', "\n"))
-            .map_err(|message| JobError(format!("{name}:{message}")))
+            .map_err(|message| SettingsError(format!("{name}:{message}")))
     }
 
     /// An error starts with the number of its line.

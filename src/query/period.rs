@@ -1,8 +1,9 @@
 //! The keys of some stretch of a run: a snapshot as it was published, or what a range of epochs added to the sums.
 
-use super::{Estimator, Manifest, Run, StoreError, SumsReader};
+use super::Estimator;
 use crate::search::{Goal, nearest};
 use crate::sketch::{Epoch, KeyState, Model, Signature, Signatures, Snapshot, Strings, Sums, Weighting, sums_cosine};
+use crate::store::{Manifest, Run, StoreError, SumsReader};
 
 #[derive(Debug, thiserror::Error)]
 pub enum PeriodError {

@@ -4,19 +4,19 @@ mod calendar;
 mod choices;
 mod derived;
 mod file;
-mod runtime;
-mod settings;
+mod run_flags;
+mod table;
 mod validate;
 mod values;
 
 pub use choices::*;
 pub use derived::CLUSTER_THRESHOLD;
 pub use file::JobFile;
-pub use runtime::RunFlags;
-pub use settings::{SettingFlags, Settings};
+pub use run_flags::RunFlags;
+pub use table::{SettingFlags, Settings};
 pub use values::{EpochRule, Features, Interval, KeyKind, Names};
 
 /// A wrong call or job file.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
-pub struct JobError(pub String);
+pub struct SettingsError(pub String);

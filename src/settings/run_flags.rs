@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Interval, JobError, LogFormat};
+use super::{Interval, LogFormat, SettingsError};
 
 macro_rules! run_flags {
     ($($heading:literal { $($(#[$meta:meta])* $name:ident: $type:ty;)* })*) => {
@@ -86,7 +86,7 @@ impl RunFlags {
         self.peer_timeout.map_or(Duration::from_secs(20), |interval| interval.0)
     }
 
-    pub fn validated(self) -> Result<Self, JobError> {
+    pub fn validated(self) -> Result<Self, SettingsError> {
         let rules = [
             (self.workers.is_none_or(|n| (1..=1024).contains(&n)), "--workers takes a number from 1 to 1024"),
             (self.processes.is_none_or(|n| (1..=256).contains(&n)), "--processes takes a number from 1 to 256"),
@@ -94,6 +94,6 @@ impl RunFlags {
             (self.hosts.is_none() || self.processes.is_none(), "give --processes or --hosts, not both"),
             (self.silence_limit().as_millis() >= 500, "--peer-timeout takes at least 500ms"),
         ];
-        rules.into_iter().find(|rule| !rule.0).map_or(Ok(self), |rule| Err(JobError(rule.1.into())))
+        rules.into_iter().find(|rule| !rule.0).map_or(Ok(self), |rule| Err(SettingsError(rule.1.into())))
     }
 }

@@ -3,8 +3,9 @@
 //! A key that was seen a few times moves far by chance alone. So each is judged against its peers, the keys whose
 //! counts leave about as much to chance, and only the angle beyond what those reach is called drift.
 
-use super::{Period, Run};
+use super::Period;
 use crate::sketch::{bits_cosine, hamming, sums_cosine};
+use crate::store::Run;
 
 /// The keys on each side, in the order of noise, that are a key's peers.
 const PEERS: usize = 100;

@@ -1,19 +1,19 @@
 //! The one place where given settings become valid ones, and where two sets of them are compared.
 
-use super::{Family, Format, JobError, KeyKind, Search, SettingFlags, Settings, Weights};
+use super::{Family, Format, KeyKind, Search, SettingFlags, Settings, SettingsError, Weights};
 use crate::sketch::{Counters, Projection};
 
 impl SettingFlags {
     /// The settings of a new run.
-    pub fn resolve(self) -> Result<Settings, JobError> {
+    pub fn resolve(self) -> Result<Settings, SettingsError> {
         self.or_defaults().validated()
     }
 
     /// The settings with which a run goes on. Those that would alter its sums must be as stored.
-    pub fn resume(self, stored: &Settings) -> Result<Settings, JobError> {
+    pub fn resume(self, stored: &Settings) -> Result<Settings, SettingsError> {
         let settings = self.or_stored(stored.clone());
         match stored.fixed_difference(&settings) {
-            Some((name, stored, given)) => Err(JobError(format!(
+            Some((name, stored, given)) => Err(SettingsError(format!(
                 "this run has --{name} {stored}, and cannot go on with {given}; leave that setting out, or choose another --out"
             ))),
             None => settings.validated(),
@@ -47,9 +47,9 @@ impl Settings {
         self.differences(other).find(|difference| fixed.contains(&difference.0))
     }
 
-    pub fn validated(self) -> Result<Self, JobError> {
+    pub fn validated(self) -> Result<Self, SettingsError> {
         let broken = self.ranges().into_iter().chain(self.combinations()).find(|rule| !rule.0).map(|rule| rule.1);
-        broken.map_or(Ok(self), |message| Err(JobError(message.into())))
+        broken.map_or(Ok(self), |message| Err(SettingsError(message.into())))
     }
 
     fn ranges(&self) -> Vec<(bool, &'static str)> {

@@ -1,9 +1,9 @@
 //! Questions about the keys of one epoch: who is near, and how near.
 
-use super::{EpochView, StoreError, SumsReader};
-use crate::job::Settings;
 use crate::search::{Goal, nearest};
+use crate::settings::Settings;
 use crate::sketch::{KeyState, Model, Signatures, Strings, asymmetric_cosine, bits_cosine, hamming, sums_cosine};
+use crate::store::{EpochView, StoreError, SumsReader};
 
 /// What a cosine is estimated from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{EpochView, Estimator, Query, QueryError, StoreError};
+use super::{Estimator, Query, QueryError};
 use crate::features::{Extractor, Rules, passages};
 use crate::search::documents::hamming_cut;
 use crate::search::{Goal, nearest};
 use crate::sketch::{Model, Signature, Sums, true_cosine};
+use crate::store::{EpochView, StoreError};
 
 /// The nearest signatures whose vectors are checked, for each passage.
 const SHORTLIST: usize = 100;
