@@ -6,6 +6,7 @@
 //!
 //! | to | use |
 //! | --- | --- |
+//! | run the whole job, with epochs, pairs and checkpoints, as `streamsig run` does | [`Job`] |
 //! | sketch text or features in memory, and merge sketches | [`Sketch`], set up by a [`Config`] |
 //! | look keys up, and search for neighbours and pairs | [`Snapshot`] |
 //! | read what `streamsig run` wrote | [`Run`] |
@@ -22,14 +23,13 @@
 //! assert_eq!(snapshot.similar("Monday", 1)[0].key, "Friday");
 //! # Ok::<(), streamsig::Error>(())
 //! ```
-//!
-//! Epochs, checkpoints, clusters of processes and the file formats belong to the `streamsig` command.
 
 #![warn(missing_docs)]
 
 mod api;
 mod cli;
 mod cluster;
+mod error;
 mod eval;
 mod features;
 mod flow;
@@ -38,12 +38,18 @@ mod input;
 mod metrics;
 mod query;
 mod report;
+mod runtime;
 mod search;
 mod settings;
 mod sketch;
+mod source;
 mod store;
 
-pub use api::{Change, Config, Context, Entry, EpochInfo, Error, Neighbour, Pair, Run, SignWords, Sketch, Snapshot};
+pub use api::{
+    Change, Config, Context, Entry, EpochInfo, Error, Event, Job, Neighbour, Pair, Progress, Record, Run, SignWords,
+    Sketch, Snapshot, StopHandle, Summary,
+};
 #[doc(hidden)]
 pub use cli::command_line;
+pub use error::ErrorKind;
 pub use sketch::{Epoch, Seed, Signature};

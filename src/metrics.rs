@@ -43,11 +43,11 @@ pub struct Metrics {
     pub input_bytes: Gauge,
     /// 1 during a pass that comes before the ingest, to index dates or to count features.
     pub surveying: Gauge,
-    /// 1 while an epoch is being closed.
+    /// 1 while reading waits for the search and the commit.
     pub closing: Gauge,
     /// The Unix time, in milliseconds, at which the oldest record that is in no epoch yet was read; 0 with none.
     pub unpublished_since: Gauge,
-    /// Microseconds in each stage.
+    /// Microseconds in each stage. The stages run side by side, so they can add up to more than the time that has passed.
     pub ingest_time: Gauge,
     pub sign_time: Gauge,
     pub search_time: Gauge,

@@ -54,9 +54,9 @@ fn a_newer_format_is_refused_by_name() {
     scratch.write("text", "a b c\n");
     scratch.ok("run text --out run");
     scratch
-        .write("run/run.json", scratch.read("run/run.json").replace("\"format_version\": 1", "\"format_version\": 2"));
+        .write("run/run.json", scratch.read("run/run.json").replace("\"format_version\": 2", "\"format_version\": 3"));
     for command in ["info run", "export run", "verify run", "run text --resume --out run", "run text --out run"] {
-        scratch.fails(command, 1, &["run.json", "format version 2", "upgrade"]);
+        scratch.fails(command, 1, &["run.json", "format version 3", "upgrade"]);
     }
 }
 

@@ -62,6 +62,74 @@ fn a_run_killed_at_any_moment_ends_as_an_undisturbed_one() {
     assert!(kills > 0);
 }
 
+/// A pipe cannot be read again, so its writer goes on from the records that the checkpoint has counted. A followed
+/// folder gains a file while the run is down.
+#[test]
+fn a_live_run_killed_at_any_moment_ends_as_an_undisturbed_one() {
+    let rounds: u64 = std::env::var("STREAMSIG_SOAK").map_or(4, |rounds| rounds.parse().unwrap());
+    let (scratch, text) = (Scratch::new(), posts(1, 9000, 1));
+    let lines: Vec<&str> = text.split_inclusive('\n').collect();
+    scratch.write("all.jsonl", &text);
+    let jobs =
+        ["--min-count 20 --decay 0.8", "--key doc"].map(|job| format!("--format jsonl --epoch records:700 {job}"));
+    let began = Instant::now();
+    for (number, job) in jobs.iter().enumerate() {
+        scratch.ok(&format!("run all.jsonl {job} --out calm{number}"));
+    }
+    let takes = began.elapsed() / 2;
+    // The files of a document's epoch say which input it came from, and here that differs.
+    let figures = |run: &str| ["records", "tokens", "keys", "pairs"].map(|field| scratch.epochs(run, field));
+    let counted = || {
+        let checkpoint = std::fs::read_to_string(scratch.path("run/checkpoint.json")).unwrap_or_default();
+        let checkpoint: serde_json::Value = serde_json::from_str(&checkpoint).unwrap_or_default();
+        ["closed", "tally"].iter().map(|part| checkpoint[part]["records"].as_u64().unwrap_or(0) as usize).sum::<usize>()
+    };
+    for round in 0..rounds {
+        let (mut random, job, follows) = (Random::new(round), round as usize % 2, round % 4 >= 2);
+        let (calm, call) = (format!("calm{job}"), format!("{} --resume --out run", jobs[job]));
+        for attempt in 0..4 {
+            let (is_last, before) = (attempt == 3, counted());
+            let flags =
+                format!("--workers {} --checkpoint-every {}", 1 + random.below(3), ["0s", "1h"][random.below(2)]);
+            scratch.write(&format!("in/{attempt}"), lines[attempt * 2250..][..2250].concat());
+            let input = if !follows {
+                "-"
+            } else if is_last {
+                "in"
+            } else {
+                "in --follow"
+            };
+            let mut running = scratch.start(&format!("run {input} {call} {flags}"));
+            let (mut pipe, rest) =
+                (running.child().stdin.take().unwrap(), if follows { &[] } else { &lines[before..] });
+            std::thread::scope(|scope| {
+                let writer = scope
+                    .spawn(move || pipe.write_all(rest.concat().as_bytes()).ok().map(|()| pipe).filter(|_| !is_last));
+                if is_last {
+                    let ran = running.wait();
+                    assert_eq!(ran.code, Some(0), "round {round}: {}", ran.err);
+                } else {
+                    wait_until("a followed file is being read", || !follows || counted() > before);
+                    std::thread::sleep(takes.mul_f64(random.below(if follows { 200 } else { 500 }) as f64 / 1000.0));
+                    drop(running);
+                }
+                writer.join().unwrap();
+            });
+            for (published, expected) in figures("run").iter().zip(figures(&calm)) {
+                assert_eq!(
+                    published[..],
+                    expected[..if is_last { expected.len() } else { published.len() }],
+                    "round {round}"
+                );
+            }
+        }
+        assert!(scratch.result("run") == scratch.result(&calm), "round {round}");
+        assert!(job == 1 || scratch.history("run") == scratch.history(&calm), "round {round}");
+        scratch.ok("verify run");
+        ["run", "in"].iter().for_each(|folder| std::fs::remove_dir_all(scratch.path(folder)).unwrap());
+    }
+}
+
 #[test]
 fn new_files_and_new_lines_extend_a_run() {
     let (scratch, mut random) = (Scratch::new(), Random::new(1));

@@ -89,8 +89,11 @@ impl Config {
             Context::Positional(reach) => Features::Positional(reach),
         };
         let (bits, features) = (self.bits.map(Bits::new).transpose(), features.to_string().parse());
-        let flags =
-            SettingFlags { bits: bits.map_err(Error)?, features: Some(features.map_err(Error)?), ..self.flags.clone() };
+        let flags = SettingFlags {
+            bits: bits.map_err(Error::usage)?,
+            features: Some(features.map_err(Error::usage)?),
+            ..self.flags.clone()
+        };
         let settings = flags.resolve().map_err(Error::of)?;
         let rules = Arc::new(Rules::new(&settings, &WordLists::default(), None));
         let model = Model::new(Arc::new(settings.pool()), 0, Weighting::Plain);

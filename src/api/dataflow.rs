@@ -1,7 +1,7 @@
 //! The operators of a run, for a dataflow of the user's own.
 
 use super::{Config, Entry, Error};
-use crate::flow::operators::{Lines, Signed, Timestamp, TotalOrder, sign_lines};
+use crate::flow::embedded::{Lines, Signed, Timestamp, TotalOrder, sign_lines};
 use crate::sketch::Changes;
 
 /// What happened to a word's signature at one time.
@@ -46,10 +46,10 @@ mod sealed {
 
 impl<T: Timestamp> sealed::Sealed for Lines<'_, T> {}
 
-fn unpack(changes: Result<Changes, String>) -> Vec<Change> {
+fn unpack(changes: Result<Changes, crate::error::Error>) -> Vec<Change> {
     let text = |key: &[u8]| String::from_utf8_lossy(key).into_owned();
     changes.map_or_else(
-        |fault| vec![Change::Failed(Error(fault))],
+        |fault| vec![Change::Failed(Error::of(fault))],
         |changes| {
             let entry = |(at, key)| Entry {
                 key: text(key),

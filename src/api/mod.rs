@@ -2,23 +2,20 @@
 
 mod config;
 mod dataflow;
+mod error;
+mod events;
+mod job;
+mod record;
 mod run;
 mod sketch;
 mod snapshot;
 
 pub use config::{Config, Context};
 pub use dataflow::{Change, SignWords};
+pub use error::Error;
+pub use events::{Event, Progress, StopHandle, Summary};
+pub use job::Job;
+pub use record::Record;
 pub use run::{EpochInfo, Run};
 pub use sketch::Sketch;
 pub use snapshot::{Entry, Neighbour, Pair, Snapshot};
-
-/// What went wrong, in a line or two for a person to read.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
-
-impl Error {
-    fn of(cause: impl ToString) -> Self {
-        Self(cause.to_string())
-    }
-}

@@ -25,6 +25,19 @@ pub struct EpochInfo {
     pub pairs: u64,
 }
 
+impl EpochInfo {
+    pub(super) fn of(Manifest { index, label, tally, keys, pairs, .. }: &Manifest) -> Self {
+        Self {
+            index: *index,
+            label: label.clone(),
+            records: tally.records,
+            tokens: tally.tokens,
+            keys: *keys,
+            pairs: *pairs,
+        }
+    }
+}
+
 /// A folder that `streamsig run` wrote or is still writing. Every file is checked as it is read.
 ///
 /// ```
@@ -51,15 +64,7 @@ impl Run {
 
     /// The epochs that are complete now, oldest first.
     pub fn epochs(&self) -> Result<Vec<EpochInfo>, Error> {
-        let info = |Manifest { index, label, tally, keys, pairs, .. }| EpochInfo {
-            index,
-            label,
-            records: tally.records,
-            tokens: tally.tokens,
-            keys,
-            pairs,
-        };
-        Ok(self.0.manifests().map_err(Error::of)?.into_iter().map(info).collect())
+        Ok(self.0.manifests().map_err(Error::of)?.iter().map(EpochInfo::of).collect())
     }
 
     /// The signatures at the end of an epoch.

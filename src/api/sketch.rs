@@ -90,7 +90,7 @@ impl Sketch {
     /// Adds all that another sketch has seen. It fails if the two differ in a setting that shapes the sums.
     pub fn merge(&mut self, mut other: Self) -> Result<(), Error> {
         if let Some((name, ours, theirs)) = self.settings.fixed_difference(&other.settings) {
-            return Err(Error(format!("cannot merge a sketch with {name} {theirs} into one with {ours}")));
+            return Err(Error::usage(format!("cannot merge a sketch with {name} {theirs} into one with {ours}")));
         }
         other.apply(true)?;
         other.table.for_each(|key, state| self.table.absorb(key, state)).map_err(Error::of)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::search::{Edges, Finder, Goal, Method, SearchOptions, Solo, nearest};
+use crate::search::{Goal, LinkDiff, Method, NeighbourSearch, SearchOptions, Solo, nearest};
 use crate::settings::Settings;
 use crate::sketch::{self, Signature, Step, bits_cosine, max_hamming};
 
@@ -117,12 +117,13 @@ impl Snapshot {
     pub fn pairs(&self, top: usize, threshold: f64) -> Vec<Pair> {
         let bits = self.inner.signatures.bits();
         let goal = Goal { top: Some(top).filter(|&top| top > 0), max_hamming: max_hamming(threshold, bits) };
-        let (mut finder, ranks, mut found) =
-            (Finder::new(SearchOptions::new(Some(Method::Scan), goal)), self.inner.ranks(), Vec::new());
-        finder.update(&self.inner, &Step::default(), &mut Solo);
-        Edges::default().update(finder.findings(&self.inner, &mut Solo), goal, &self.inner, &Solo, |edge, _| {
-            let (a, b) = (ranks[edge.from as usize], ranks[edge.to as usize]);
-            found.push((a.min(b), a.max(b), edge.hamming));
+        let (mut search, ranks, mut found) =
+            (NeighbourSearch::new(SearchOptions::new(Some(Method::Scan), goal)), self.inner.ranks(), Vec::new());
+        Solo::run(search.update(&self.inner, &Step::default(), &mut Solo));
+        let lists = Solo::run(search.deal_lists(&self.inner, &mut Solo));
+        LinkDiff::default().update(lists, goal, &self.inner, &Solo, |link, _| {
+            let (a, b) = (ranks[link.from as usize], ranks[link.to as usize]);
+            found.push((a.min(b), a.max(b), link.hamming));
         });
         found.sort_unstable();
         found.dedup();

@@ -7,10 +7,9 @@ use std::path::{Path, PathBuf};
 use super::log::{counted, quoted};
 use super::periods::PeriodArgs;
 use super::{Failure, log, run};
-use crate::flow::Job;
 use crate::generate::{CHANGING_WORD, stories};
 use crate::query::Query;
-use crate::settings::{CalendarUnit, EpochRule, RunFlags, SettingFlags};
+use crate::settings::{CalendarUnit, Call, EpochRule, RunFlags, SettingFlags};
 use crate::store::{AtPath, Run, StoreError};
 
 const FOLDER: &str = "streamsig-demo";
@@ -92,7 +91,8 @@ impl Args {
             ..SettingFlags::default()
         };
         log::configure(false, true);
-        run::execute(Job::prepare(&[corpus], settings, RunFlags { out: Some(dir.clone()), ..RunFlags::default() })?)?;
+        let flags = RunFlags { out: Some(dir.clone()), ..RunFlags::default() };
+        run::run(Call { inputs: vec![corpus], job: None, flags, settings })?;
 
         let run = Run::open(&dir)?;
         let manifests = run.manifests()?;

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::flow::RunError;
+use crate::error::{Error, ErrorKind};
 use crate::input::InputError;
 use crate::query::{PeriodError, QueryError};
 use crate::settings::SettingsError;
@@ -24,13 +24,9 @@ impl From<SettingsError> for Failure {
     }
 }
 
-impl From<RunError> for Failure {
-    fn from(error: RunError) -> Self {
-        match error {
-            RunError::Job(error) => error.into(),
-            RunError::Cluster(crate::cluster::ClusterError::Hosts(message)) => Self::Usage(message),
-            other => Self::Other(other.to_string()),
-        }
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        if error.kind() == ErrorKind::Usage { Self::Usage(error.to_string()) } else { Self::Other(error.to_string()) }
     }
 }
 

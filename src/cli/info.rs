@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::Failure;
 use super::log::{counted, grouped};
 use super::output::{Cell, OutputArgs, printable};
-use crate::store::{FORMAT_VERSION, Manifest, Run, Tally};
+use crate::store::{Manifest, Run, Tally};
 
 /// Show a run's settings and epochs
 #[derive(Debug, clap::Args)]
@@ -48,7 +48,7 @@ impl Args {
             return Ok(writeln!(
                 out,
                 "{:#}",
-                json!({ "format_version": FORMAT_VERSION, "settings": run.settings, "epochs": epochs })
+                json!({ "format_version": run.folder.format_version()?, "settings": run.settings, "epochs": epochs })
             )?);
         }
         let whole = self.output.format.is_none();

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Failure, log, run};
-use crate::flow::Job;
+use crate::runtime::Prepared;
 use crate::settings::{LogFormat, RunFlags, Search, SettingFlags};
 
 const EXAMPLES: &str = "\
@@ -55,6 +55,6 @@ impl Args {
         log::configure(log_format == Some(LogFormat::Json), quiet);
         let flags = RunFlags { out: Some(out), workers, quiet: Some(quiet), ..RunFlags::default() };
         let given = SettingFlags { min_count, top, threshold, search, recall, ..SettingFlags::default() };
-        run::execute(Job::prepare_merge(&runs, given, flags)?)
+        run::execute(Prepared::merge(&runs, given, flags)?)
     }
 }

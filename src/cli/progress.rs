@@ -8,8 +8,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
 use super::log::{self, counted, grouped, quoted};
-use crate::flow::{Event, Job, Summary};
 use crate::metrics::Metrics;
+use crate::runtime::{Happening, Prepared, Totals};
 use crate::sketch::Isa;
 use crate::store::{Manifest, Run};
 
@@ -20,7 +20,6 @@ const MOST_NOTICES: u64 = 12;
 struct Heard {
     notices: u64,
     newest: Option<Manifest>,
-    summary: Option<Summary>,
 }
 
 pub struct Progress {
@@ -29,15 +28,17 @@ pub struct Progress {
     bar: ProgressBar,
     began: Instant,
     live: bool,
+    is_first: bool,
     heard: Mutex<Heard>,
 }
 
 impl Progress {
-    pub fn start(job: &Job) -> Arc<Self> {
+    pub fn start(job: &Prepared) -> Arc<Self> {
         let shown = std::io::stderr().is_terminal() && !log::is_json() && job.flags.quiet != Some(true);
         let progress = Arc::new(Self {
             metrics: Arc::default(),
-            run: Run { folder: job.folder.clone(), settings: job.settings.clone() },
+            run: job.run.clone(),
+            is_first: job.process == 0,
             bar: if shown { ProgressBar::no_length() } else { ProgressBar::hidden() },
             began: Instant::now(),
             live: job.is_live(),
@@ -72,7 +73,7 @@ impl Progress {
         self.bar.set_message(if self.metrics.surveying.get() == 1 {
             "first pass over the input".into()
         } else if self.metrics.closing.get() == 1 {
-            format!("epoch {}: signing, searching and writing", epoch.get().saturating_sub(1))
+            format!("searching and writing, up to epoch {}", epoch.get().saturating_sub(1))
         } else {
             let rate = tokens.get() as f64 / busy.max(1) as f64;
             format!(
@@ -90,28 +91,29 @@ impl Progress {
         self.bar.suspend(print);
     }
 
-    pub fn hear(&self, event: Event) {
+    pub fn hear(&self, happening: Happening<'_>) {
         let mut heard = self.heard.lock().unwrap_or_else(PoisonError::into_inner);
-        match event {
-            Event::Notice(text) => {
+        match happening {
+            Happening::Notice(text) => {
                 heard.notices += 1;
                 if heard.notices <= MOST_NOTICES || self.live || log::is_json() {
                     self.say(|| log::notice(&text));
                 }
             }
-            Event::Published(manifest) => {
+            Happening::Published(manifest) => {
                 if self.live || log::is_json() {
                     let fields = json!({ "index": manifest.index, "label": manifest.label, "records": manifest.tally.records,
                         "tokens": manifest.tally.tokens, "keys": manifest.keys, "pairs": manifest.pairs });
-                    self.say(|| log::event("epoch", &format!("Published {}", describe(&manifest)), fields));
+                    self.say(|| log::event("epoch", &format!("Published {}", describe(manifest)), fields));
                 }
-                heard.newest = Some(*manifest);
+                heard.newest = Some(manifest.clone());
             }
-            Event::Finished(summary) => heard.summary = Some(summary),
+            Happening::Progress => {}
         }
     }
 
-    pub fn finish(&self, succeeded: bool) {
+    /// A run that has failed has no totals.
+    pub fn finish(&self, totals: Option<&Totals>) {
         self.bar.finish_and_clear();
         let heard = std::mem::take(&mut *self.heard.lock().unwrap_or_else(PoisonError::into_inner));
         if heard.notices > MOST_NOTICES && !self.live && !log::is_json() {
@@ -120,14 +122,14 @@ impl Progress {
                 counted(heard.notices - MOST_NOTICES, "more notice")
             ));
         }
-        match heard.summary.filter(|_| succeeded) {
-            Some(summary) => self.summarize(&summary, heard.newest),
-            None if succeeded => log::event("done", "Done. Process 0 has the summary.", json!({})),
+        match totals {
+            Some(totals) if self.is_first => self.summarize(totals, heard.newest),
+            Some(_) => log::event("done", "Done. Process 0 has the summary.", json!({})),
             None => {}
         }
     }
 
-    fn summarize(&self, summary: &Summary, newest: Option<Manifest>) {
+    fn summarize(&self, summary: &Totals, newest: Option<Manifest>) {
         let (read, seconds, dir) =
             (&summary.read, self.began.elapsed().as_secs_f64(), quoted(&self.run.folder.path().to_string_lossy()));
         let mut lines = Vec::new();
@@ -160,7 +162,11 @@ impl Progress {
         }
         if summary.interrupted {
             let waiting = counted(summary.open_records, "record");
-            lines.push(format!("Stopped by a signal, with {waiting} of the open epoch in the checkpoint. Go on with the same command and --resume."));
+            let pending = match summary.pending_epochs {
+                0 => String::new(),
+                epochs => format!(" and {} still to be searched", counted(epochs, "closed epoch")),
+            };
+            lines.push(format!("Stopped by a signal, with {waiting} of the open epoch{pending} in the checkpoint. Go on with the same command and --resume."));
         }
         let stages: serde_json::Map<_, _> =
             self.metrics.stage_seconds().into_iter().map(|(stage, seconds)| (stage.into(), seconds.into())).collect();

@@ -1,6 +1,5 @@
 //! `streamsig run`.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -8,8 +7,10 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::progress::Progress;
 use super::{Failure, log, metrics_server};
-use crate::flow::{Job, Observer};
-use crate::settings::{JobFile, LogFormat, RunFlags, SettingFlags};
+use crate::api::Job;
+use crate::cluster::CHILD_VARIABLE;
+use crate::runtime::{Observer, Prepared};
+use crate::settings::{Call, LogFormat};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,27 +25,33 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, args_override_self = true)]
 pub struct Args {
-    /// Files, folders, or - for standard input
-    #[arg(value_name = "INPUT")]
-    inputs: Vec<PathBuf>,
-    /// A TOML file with an `inputs` list and a key for each flag. Flags win over it
-    #[arg(long, value_name = "FILE")]
-    job: Option<PathBuf>,
     #[command(flatten)]
-    flags: RunFlags,
-    #[command(flatten)]
-    settings: SettingFlags,
+    call: Call,
 }
 
 impl Args {
     pub fn run(self) -> Result<(), Failure> {
-        log::configure(self.flags.log_format == Some(LogFormat::Json), false);
-        let file = self.job.as_deref().map(JobFile::read).transpose()?.unwrap_or_default();
-        let (inputs, flags) =
-            (if self.inputs.is_empty() { file.inputs } else { self.inputs }, self.flags.or(file.flags));
-        log::configure(flags.log_format == Some(LogFormat::Json), flags.quiet == Some(true));
-        execute(Job::prepare(&inputs, self.settings.or(file.settings), flags)?)
+        log::configure(self.call.flags.log_format == Some(LogFormat::Json), false);
+        let call = self.call.with_job_file()?;
+        log::configure(call.flags.log_format == Some(LogFormat::Json), call.flags.quiet == Some(true));
+        run(call)
     }
+}
+
+/// The command is a [`Job`] with signals, a progress bar and a metrics endpoint around it.
+pub fn run(call: Call) -> Result<(), Failure> {
+    let child = std::env::var(CHILD_VARIABLE).ok().and_then(|number| number.parse().ok());
+    execute(Job::of(call).prepare(None, child)?)
+}
+
+/// The job catches a panic and ends with its message. This adds the place, and keeps quiet about the panics that stand
+/// for a corrupt input.
+fn report_panics() {
+    std::panic::set_hook(Box::new(|panic| {
+        if let Some(place) = panic.location().filter(|_| !crate::input::panic_is_caught()) {
+            log::error(&format!("internal error at {place}: {}", panic.payload_as_str().unwrap_or("no message")));
+        }
+    }));
 }
 
 /// The first signal asks the run to checkpoint and end. A second ends it at once, which loses nothing but time.
@@ -59,7 +66,8 @@ fn stop_on_signals() -> std::io::Result<Arc<AtomicBool>> {
 }
 
 /// Runs a job with a progress bar, and says at the end what it did.
-pub fn execute(job: Job) -> Result<(), Failure> {
+pub fn execute(job: Prepared) -> Result<(), Failure> {
+    report_panics();
     let stop = stop_on_signals().map_err(|error| Failure::Other(format!("cannot listen for signals: {error}")))?;
     let progress = Progress::start(&job);
     if let Some(address) = job.flags.metrics.as_deref().filter(|_| job.process == 0 || job.flags.hosts.is_some()) {
@@ -74,11 +82,11 @@ pub fn execute(job: Job) -> Result<(), Failure> {
         });
     }
     let listener = progress.clone();
-    let outcome = job.run(Observer {
+    let outcome = job.execute(&Observer {
         metrics: progress.metrics.clone(),
-        events: Arc::new(move |event| listener.hear(event)),
+        hear: Arc::new(move |happening| listener.hear(happening)),
         stop,
     });
-    progress.finish(outcome.is_ok());
-    Ok(outcome?)
+    progress.finish(outcome.as_ref().ok());
+    Ok(outcome.map(drop)?)
 }

@@ -3,19 +3,18 @@
 use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::handshake::{self, Greeting, Refusal};
+use super::dial::{Contact, Dialer};
+use super::handshake::Greeting;
 use super::{ClusterError, Hello, Secret};
 use crate::settings::Interval;
 
-const POLL: Duration = Duration::from_millis(50);
+const POLL: Duration = Duration::from_millis(2);
 /// After a peer is found to differ, the others get this long to hear of it too.
 const LINGER: Duration = Duration::from_secs(1);
-/// Beyond this many unfinished handshakes, new connections are dropped at once.
-const MOST_HANDSHAKES: usize = 1024;
 
 /// The `host:port` lines of a hosts file. `#` starts a comment.
 pub fn read_hosts(path: &Path) -> Result<Vec<String>, ClusterError> {
@@ -62,22 +61,18 @@ pub struct Mesh {
     pub(super) name: String,
     /// One for each process; `None` for this one.
     pub(super) peers: Vec<Option<Peer>>,
+    /// Nobody answers here any more. It is held so that a second process with this number fails at once.
+    _listener: Option<TcpListener>,
 }
 
 impl Mesh {
     pub fn alone(workers: usize) -> Self {
-        Self { process: 0, workers, name: String::new(), peers: vec![None] }
+        Self { process: 0, workers, name: String::new(), peers: vec![None], _listener: None }
     }
 
     pub fn processes(&self) -> usize {
         self.peers.len()
     }
-}
-
-enum Arrival {
-    Joined(Greeting, TcpStream),
-    /// The process that refused this one's call, or `None` for a caller that this one refused.
-    WrongSecret(Option<usize>),
 }
 
 impl Membership {
@@ -101,65 +96,6 @@ impl Membership {
         format!("process {process} ({})", self.hosts.get(process).map_or("not in the hosts file", String::as_str))
     }
 
-    /// Answers for as long as the process lives. Once the mesh stands, every new connection is dropped.
-    fn answer_calls(
-        &self,
-        ours: &Greeting,
-        arrivals: &mpsc::Sender<Arrival>,
-        open: &Arc<AtomicBool>,
-    ) -> std::io::Result<()> {
-        let (listener, open) = (self.listener.try_clone()?, open.clone());
-        let shared = Arc::new((self.secret.clone(), ours.clone(), arrivals.clone()));
-        thread::Builder::new().name("listener".into()).spawn(move || {
-            for stream in listener.incoming() {
-                let Ok(mut stream) = stream else {
-                    thread::sleep(POLL);
-                    continue;
-                };
-                if open.load(Ordering::Relaxed) && Arc::strong_count(&shared) <= MOST_HANDSHAKES {
-                    let shared = shared.clone();
-                    let _ = thread::Builder::new().spawn(move || {
-                        match handshake::answer(&mut stream, &shared.0, &shared.1) {
-                            Ok(theirs) => drop(shared.2.send(Arrival::Joined(theirs, stream))),
-                            Err(Refusal::WrongSecret) => drop(shared.2.send(Arrival::WrongSecret(None))),
-                            Err(Refusal::Stray) => {}
-                        }
-                    });
-                }
-            }
-        })?;
-        Ok(())
-    }
-
-    fn call(
-        &self,
-        process: usize,
-        ours: Greeting,
-        arrivals: mpsc::Sender<Arrival>,
-        deadline: Instant,
-    ) -> std::io::Result<()> {
-        let (address, secret) = (self.hosts[process].clone(), self.secret.clone());
-        let attempt = move || {
-            let mut sockets = address.to_socket_addrs().ok()?;
-            let mut stream =
-                sockets.find_map(|socket| TcpStream::connect_timeout(&socket, Duration::from_secs(2)).ok())?;
-            match handshake::call(&mut stream, &secret, &ours) {
-                Ok(theirs) => (theirs.process == process).then_some(Arrival::Joined(theirs, stream)),
-                Err(Refusal::WrongSecret) => Some(Arrival::WrongSecret(Some(process))),
-                Err(Refusal::Stray) => None,
-            }
-        };
-        thread::Builder::new().name("caller".into()).spawn(move || {
-            while Instant::now() < deadline {
-                match attempt() {
-                    Some(arrival) => return drop(arrivals.send(arrival)),
-                    None => thread::sleep(POLL),
-                }
-            }
-        })?;
-        Ok(())
-    }
-
     fn compare(&self, ours: &Hello, process: usize, theirs: &Hello) -> Result<(), ClusterError> {
         let unlike = |what: &str, ours, theirs| {
             Err(ClusterError::Unlike { peer: self.name(process), what: what.into(), ours, theirs })
@@ -181,14 +117,35 @@ impl Membership {
     pub fn connect(self, mut hello: Hello, patience: Duration, stop: &AtomicBool) -> Result<Mesh, ClusterError> {
         hello.terms.insert("version".into(), env!("CARGO_PKG_VERSION").into());
         hello.terms.insert("a number of processes of".into(), self.hosts.len().to_string());
-        let (mut deadline, open) = (Instant::now() + patience, Arc::new(AtomicBool::new(true)));
-        let (sender, arrivals) = mpsc::channel();
-        let ours = Greeting { process: self.process, heartbeat: false, hello };
-        self.answer_calls(&ours, &sender, &open)?;
-        for (process, heartbeat) in (0..self.process).flat_map(|process| [(process, false), (process, true)]) {
-            self.call(process, Greeting { heartbeat, ..ours.clone() }, sender.clone(), deadline)?;
-        }
+        let (ours, (sender, contacts)) = (Greeting { process: self.process, heartbeat: false, hello }, mpsc::channel());
+        let dialer = Dialer::new(&self.secret, sender);
+        self.listener.set_nonblocking(true)?;
+        let mesh = thread::scope(|scope| {
+            let call = |(process, heartbeat): (usize, bool)| {
+                dialer.call(scope, process, &self.hosts[process], Greeting { heartbeat, ..ours.clone() })
+            };
+            let called = (0..self.process).flat_map(|process| [(process, false), (process, true)]).try_for_each(call);
+            let next_contact = || {
+                dialer.answer(scope, &self.listener, &ours);
+                contacts.recv_timeout(POLL).ok()
+            };
+            let mesh =
+                called.map_err(ClusterError::Start).and_then(|()| self.collect(&ours, patience, stop, next_contact));
+            dialer.hang_up();
+            mesh
+        })?;
+        Ok(Mesh { _listener: Some(self.listener), ..mesh })
+    }
 
+    /// Takes contacts until there are two connections to every peer.
+    fn collect(
+        &self,
+        ours: &Greeting,
+        patience: Duration,
+        stop: &AtomicBool,
+        next_contact: impl Fn() -> Option<Contact>,
+    ) -> Result<Mesh, ClusterError> {
+        let mut deadline = Instant::now() + patience;
         let mut links: Vec<[Option<TcpStream>; 2]> = self.hosts.iter().map(|_| [None, None]).collect();
         let (mut workers, mut hint, mut refusal) = ((!ours.hello.insists, ours.hello.workers), "", None);
         loop {
@@ -205,8 +162,8 @@ impl Membership {
             } else if stop.load(Ordering::Relaxed) {
                 return Err(ClusterError::Interrupted);
             }
-            match arrivals.recv_timeout(POLL) {
-                Ok(Arrival::Joined(theirs, stream)) => {
+            match next_contact() {
+                Some(Contact::Joined(theirs, stream)) => {
                     if let Err(unlike) = self.compare(&ours.hello, theirs.process, &theirs.hello) {
                         refusal.get_or_insert(unlike);
                         deadline = deadline.min(Instant::now() + LINGER);
@@ -216,12 +173,11 @@ impl Membership {
                         link[usize::from(theirs.heartbeat)] = Some(stream);
                     }
                 }
-                Ok(Arrival::WrongSecret(Some(process))) => return Err(ClusterError::WrongSecret(self.name(process))),
-                Ok(Arrival::WrongSecret(None)) => hint = ", and a caller had another secret",
-                Err(_) => {}
+                Some(Contact::WrongSecret(Some(process))) => return Err(ClusterError::WrongSecret(self.name(process))),
+                Some(Contact::WrongSecret(None)) => hint = ", and a caller had another secret",
+                None => {}
             }
         }
-        open.store(false, Ordering::Relaxed);
         let peers = links.into_iter().enumerate().map(|(process, [data, heartbeat])| {
             Some(Peer { name: self.name(process), data: data?, heartbeat: heartbeat? })
                 .filter(|_| process != self.process)
@@ -231,6 +187,7 @@ impl Membership {
             workers: workers.1.max(1),
             name: self.name(self.process),
             peers: peers.collect(),
+            _listener: None,
         };
         refusal.map_or(Ok(mesh), Err)
     }

@@ -2,7 +2,9 @@
 //!
 //! timely checks nothing about its peers and survives no failure, so all of that is here.
 
-mod alarm;
+mod abort;
+mod connection;
+mod dial;
 mod handshake;
 mod heartbeat;
 mod launch;
@@ -10,12 +12,14 @@ mod mesh;
 mod wire;
 mod workers;
 
-pub use alarm::Alarm;
+pub use abort::Abort;
 pub use handshake::{Hello, Secret};
 pub use launch::{CHILD_VARIABLE, Children, join_parent, start_children};
 pub use mesh::{Membership, Mesh, read_hosts};
 pub use wire::{Damaged, Parcel, by_address};
 pub use workers::run_workers;
+
+use crate::error::{Error, ErrorKind};
 
 /// Why processes could not join.
 #[derive(Debug, thiserror::Error)]
@@ -38,4 +42,16 @@ pub enum ClusterError {
     Interrupted,
     #[error("cannot start the processes: {0}")]
     Start(#[from] std::io::Error),
+}
+
+impl From<ClusterError> for Error {
+    fn from(error: ClusterError) -> Self {
+        Self::new(if let ClusterError::Hosts(_) = error { ErrorKind::Usage } else { ErrorKind::Cluster }, error)
+    }
+}
+
+impl From<Damaged> for Error {
+    fn from(error: Damaged) -> Self {
+        Self::new(ErrorKind::Cluster, error)
+    }
 }

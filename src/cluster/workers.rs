@@ -1,69 +1,81 @@
-//! Runs timely's workers over a mesh, and waits for them or for the first failure anywhere.
+//! Runs timely's workers over a mesh, and ends all their threads and connections however the run ends.
 
-use std::time::Duration;
+use std::net::{Shutdown, TcpStream};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::thread;
+use std::time::{Duration, Instant};
 
-use timely::communication::Hooks;
-use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
+use timely::communication::allocator::zero_copy::initialize::{CommsGuard, initialize_networking_from_sockets};
 use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
+use timely::communication::{Allocator, Hooks, WorkerGuards, initialize_from};
 use timely::worker::Worker;
 
+use super::connection::Connection;
 use super::heartbeat::Heartbeat;
-use super::{Alarm, Mesh};
+use super::{Abort, ClusterError, Mesh};
+use crate::error::Error;
 
-/// timely's network threads panic when a peer goes. The heartbeat knows which peer and why, so it gets this long to say.
-const GRACE: Duration = Duration::from_secs(2);
-
-fn report_panics(alarm: Alarm) {
-    std::panic::set_hook(Box::new(move |panic| {
-        if crate::input::panic_is_caught() {
-            return;
-        }
-        let message = panic.payload_as_str().unwrap_or("no message");
-        if message.starts_with("timely communication error") {
-            std::thread::sleep(GRACE);
-            alarm.fail("the connection to another process was lost; start all processes again with --resume");
-        }
-        let place = panic.location().map(ToString::to_string).unwrap_or_default();
-        alarm.fail(format!("internal error at {place}: {message}\nThe last checkpoint is whole. Please report this"))
-    }));
+/// An allocator for each worker of this process, and the network threads if there are other processes.
+fn allocators(
+    sockets: Vec<Option<TcpStream>>,
+    process: usize,
+    workers: usize,
+    abort: &Abort,
+) -> std::io::Result<(Vec<AllocatorBuilder>, Option<CommsGuard>)> {
+    let hooks = Hooks::default();
+    let threads = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
+    if sockets.len() == 1 {
+        return Ok((threads.into_iter().map(AllocatorBuilder::Process).collect(), None));
+    }
+    for socket in sockets.iter().flatten() {
+        // A network thread may be waiting for a peer that has frozen.
+        let socket = socket.try_clone()?;
+        abort.on_raise(move |_| drop(socket.shutdown(Shutdown::Both)));
+    }
+    let connections = sockets.into_iter().map(|socket| Some(Connection::new(socket?, abort))).collect();
+    let (builders, network) = initialize_networking_from_sockets(threads, connections, process, workers, hooks)?;
+    Ok((builders.into_iter().map(AllocatorBuilder::Tcp).collect(), Some(network)))
 }
 
-/// After an error the workers are left standing, and the process must exit.
-pub fn run_workers(
+fn run_worker<T>(allocator: Allocator, abort: &Abort, work: impl Fn(&mut Worker) -> Result<T, Error>) -> Option<T> {
+    let this_thread = thread::current();
+    abort.on_raise(move |_| this_thread.unpark());
+    // The worker outlives the unwinding. Dropped during it, its queues would make the network threads panic too.
+    let mut worker = None;
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        work(worker.insert(Worker::new(timely::WorkerConfig::default(), allocator, Some(Instant::now()))))
+    }));
+    outcome.unwrap_or_else(|panic| Err(Error::of_panic(panic))).map_err(|error| abort.raise(error)).ok()
+}
+
+/// Returns what `work` returned on the first worker of this process, or the first failure anywhere.
+///
+/// `work` must look at `abort` between its steps, and must succeed only once no other worker needs it any more.
+pub fn run_workers<T: Send + 'static>(
     mesh: Mesh,
     silence: Duration,
-    alarm: &Alarm,
-    work: impl Fn(&mut Worker) + Send + Sync + 'static,
-) -> Result<(), String> {
+    abort: &Abort,
+    work: impl Fn(&mut Worker) -> Result<T, Error> + Send + Sync + 'static,
+) -> Result<T, Error> {
     let (mut sockets, mut watched) = (Vec::new(), Vec::new());
     for peer in mesh.peers {
         let (data, heartbeat) = peer.map(|peer| (peer.data, (peer.name, peer.heartbeat))).unzip();
         sockets.push(data);
         watched.extend(heartbeat);
     }
-    let heartbeat = Heartbeat::start(mesh.name, watched, silence, alarm).map_err(|error| error.to_string())?;
-    report_panics(alarm.clone());
-    let (process, workers, settled) = (mesh.process, mesh.workers, alarm.clone());
-    let run = move || -> Result<(), String> {
-        let hooks = Hooks::default();
-        let threads = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
-        let (builders, network): (Vec<_>, Box<dyn std::any::Any + Send>) = if sockets.len() == 1 {
-            (threads.into_iter().map(AllocatorBuilder::Process).collect(), Box::new(()))
-        } else {
-            let network = initialize_networking_from_sockets(threads, sockets, process, workers, hooks);
-            let (builders, guard) = network.map_err(|error| error.to_string())?;
-            (builders.into_iter().map(AllocatorBuilder::Tcp).collect(), Box::new(guard))
-        };
-        timely::execute::execute_from(builders, network, timely::WorkerConfig::default(), work)?
-            .join()
-            .into_iter()
-            .collect()
-    };
-    std::thread::Builder::new()
-        .name("workers".into())
-        .spawn(move || settled.settle(run()))
-        .map_err(|error| error.to_string())?;
-    let outcome = alarm.wait();
-    heartbeat.end(&outcome);
-    outcome
+    let heartbeat = Heartbeat::start(mesh.name, watched, silence, abort).map_err(ClusterError::Start)?;
+    let (builders, network) = allocators(sockets, mesh.process, mesh.workers, abort).map_err(ClusterError::Start)?;
+    let shared_abort = abort.clone();
+    let threads = initialize_from(builders, Box::new(()), move |allocator| run_worker(allocator, &shared_abort, &work));
+    let threads = threads.map_err(|cause| abort.raise(Error::no_thread(std::io::Error::other(cause))));
+    let results = threads.map(WorkerGuards::join).unwrap_or_default();
+    // This waits until the peers have all that was sent to them, and have ended too.
+    let _ = catch_unwind(AssertUnwindSafe(|| drop(network)));
+    heartbeat.finish();
+    let first = results
+        .into_iter()
+        .map(|result| result.ok()?)
+        .collect::<Option<Vec<T>>>()
+        .and_then(|all| all.into_iter().next());
+    first.ok_or_else(|| abort.check().err().unwrap_or_else(|| Error::of_panic(Box::new("a worker was lost"))))
 }

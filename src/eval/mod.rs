@@ -18,7 +18,7 @@ pub use plan::{Choices, Plan};
 pub use ratings::{Ratings, score_run};
 pub use section::{Section, Table, Value};
 
-use crate::flow::RunError;
+use crate::error::Error;
 use crate::input::InputError;
 use crate::settings::SettingsError;
 use crate::sketch::Overflow;
@@ -29,7 +29,7 @@ pub enum EvalError {
     #[error("{0}")]
     Unfit(String),
     #[error(transparent)]
-    Run(#[from] RunError),
+    Run(#[from] Error),
 }
 
 macro_rules! run_errors {

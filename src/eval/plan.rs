@@ -6,8 +6,8 @@ use clap::ValueEnum;
 
 use super::{Ratings, Result};
 use crate::features::WordLists;
-use crate::flow::read_lists;
 use crate::input::{self, InputFile};
+use crate::runtime::read_lists;
 use crate::settings::{Features, Format, KeyKind, SettingFlags, Settings, SettingsError, Weights};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
@@ -122,7 +122,7 @@ impl Plan {
         if inputs.is_empty() {
             return usage("give a corpus to measure on, or --run DIR and --similarity FILE to score a run");
         }
-        if inputs.iter().any(|path| crate::flow::is_stream(path)) {
+        if inputs.iter().any(|path| crate::source::is_pipe(path)) {
             return usage("eval reads its input more than once, so it needs files; save the stream to one first");
         }
         let (flags, unused) = used(flags)?;

@@ -1,142 +1,157 @@
-//! The two dataflows of a run: from records to the snapshot, and from links to pairs and clusters.
+//! The graph, and the handle by which a worker feeds it.
+//!
+//! ```text
+//! ┌──── time is (epoch, tick) ────┐ ┌──────────────── time is the epoch ────────────────┐
+//!                                                                 ┌─ pairs ────┐
+//! records ─ extract ═ sum ──────────── replicate ═ neighbours ════┤            ╞═ commit
+//!                                                                 └─ clusters ─┘
+//! ```
+//!
+//! A double line is an exchange among the workers.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
-use differential_dataflow::AsCollection;
-use serde::{Deserialize, Serialize};
 use timely::container::CapacityContainerBuilder;
-use timely::dataflow::operators::Probe;
+use timely::dataflow::operators::vec::Map;
+use timely::dataflow::operators::{Inspect, Leave, Probe};
 use timely::dataflow::{InputHandle, ProbeHandle};
 use timely::worker::Worker;
 
-use super::RunError;
-use super::driver::Shared;
-use super::operators::{Collected, Extract, Link, Links, Owner, Post, Reading, Score, SumByKey, Work, collect};
-use crate::settings::Search;
-use crate::sketch::max_hamming;
+use super::marks::{Mark, Time, Work};
+use super::operators::{clusters, commit, extract, neighbours, pairs, replicate, sum};
+use super::{Barrier, Environment, ExtractState, Outcome, Searcher, SumState};
+use crate::features::Origin;
+use crate::input::Batch;
+use crate::sketch::{Decay, Epoch};
+use crate::store::Publisher;
 
-type Input<T, D> = InputHandle<T, CapacityContainerBuilder<Vec<D>>>;
-
-/// timely has no back-pressure, so a worker waits when it is this many ticks ahead of what has been applied.
+/// timely has no back-pressure, so a worker waits when it is this many ticks ahead of what has been summed.
 const LEAD: u64 = 8;
-/// A time is a phase in its high half and a tick of that phase in its low.
-const PHASE: u64 = 1 << 32;
+/// Workers tick at their own pace. To meet at a mark, they all go on to the next multiple of this.
+const STRIDE: u64 = 1 << 32;
 
-/// What one worker holds, and what it has sent to the others.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Load {
-    pub keys: u64,
-    pub counter_bytes: u64,
-    pub exchanged_bytes: u64,
+/// What one worker's operators start from.
+pub struct State {
+    pub extraction: ExtractState,
+    pub sums: SumState,
+    /// `None` if the run searches for no pairs.
+    pub searcher: Option<Searcher>,
+    /// Only worker 0 has one.
+    pub publisher: Option<Publisher>,
 }
 
-pub struct Sketching {
-    input: Input<u64, Work>,
-    probe: ProbeHandle<u64>,
-    pub reading: Rc<RefCell<Reading>>,
-    pub owner: Rc<RefCell<Owner<u64>>>,
+pub struct Graph {
+    /// `None` once it has been closed.
+    input: Option<InputHandle<Time, CapacityContainerBuilder<Vec<Work>>>>,
+    time: Time,
+    /// The latest time at which any worker has sent updates to this one.
+    latest_update: Box<dyn Fn() -> Time>,
+    summed: ProbeHandle<Time>,
+    committed: ProbeHandle<u32>,
 }
 
-impl Sketching {
-    pub fn build(worker: &mut Worker, shared: &Shared, reading: Reading, owner: Owner<u64>) -> Self {
-        let (reading, owner) = (Rc::new(RefCell::new(reading)), Rc::new(RefCell::new(owner)));
-        let searching = if shared.job.settings.search == Search::None { 1 } else { shared.processes };
-        let keepers = (0..searching).map(|process| (process * shared.workers) as u64).collect();
-        let (mut input, probe) = (Input::new(), ProbeHandle::new());
-        worker.dataflow(|scope| {
-            input
-                .to_stream(scope)
-                .extract(reading.clone())
-                .sum_by_key(owner.clone())
-                .post(shared.board.clone(), keepers)
-                .probe_with(&probe);
+impl Graph {
+    /// On worker 0, `hear` is told of each epoch that has been written.
+    pub fn build(worker: &mut Worker, env: &Environment, state: State, hear: impl Fn(&Outcome) + 'static) -> Self {
+        let (mut input, summed, committed) = (InputHandle::new(), ProbeHandle::new(), ProbeHandle::new());
+        let latest_update = worker.dataflow::<u32, _, _>(|epochs| {
+            let (signatures, barriers, latest_update) = epochs.scoped::<Time, _, _>("Ingest", |ticks| {
+                let work = input.to_stream(ticks);
+                let marks = work.clone().flat_map(|work| if let Work::Mark(mark) = work { Some(mark) } else { None });
+                let updates = extract(work, state.extraction, env);
+                let sums = sum(updates, marks, state.sums, env);
+                (sums.signatures.leave(epochs), sums.barriers.probe_with(&summed).leave(epochs), sums.latest_update)
+            });
+            let snapshots = replicate(signatures, env);
+            let (links, barriers) = neighbours(snapshots.clone(), barriers, state.searcher, env);
+            let pairs = pairs(links.clone(), snapshots.clone(), env);
+            let clusters = clusters(links, env);
+            commit(barriers, snapshots, pairs, clusters, state.publisher, env).inspect(hear).probe_with(&committed);
+            latest_update
         });
-        Self { input, probe, reading, owner }
+        Self { input: Some(input), time: (0, 0), latest_update, summed, committed }
     }
 
-    pub fn send(&mut self, worker: &mut Worker, work: Work) {
-        self.input.send_batch(&mut vec![work]);
-        worker.step();
+    fn advance_to(&mut self, time: Time) {
+        self.time = time;
+        self.input.iter_mut().for_each(|input| input.advance_to(time));
     }
 
-    pub fn load(&self) -> Load {
-        let (table, exchanged_bytes) = (&self.owner.borrow().table, self.reading.borrow().exchanged);
-        Load { keys: table.len() as u64, counter_bytes: table.counter_bytes() as u64, exchanged_bytes }
-    }
-
-    /// Moves on by a tick, and waits if that is too far ahead.
-    pub fn tick(&mut self, worker: &mut Worker) {
-        let time = self.input.time() + 1;
-        self.input.advance_to(time);
-        worker.step();
-        worker.step_or_park_while(None, || self.probe.less_than(&(time - (time % PHASE).min(LEAD))));
-    }
-
-    /// Has a worker without input keep up with those that have some.
-    pub fn keep_up(&mut self) {
-        let latest = self.owner.borrow().latest;
-        if latest >= *self.input.time() {
-            self.input.advance_to(latest + 1);
+    fn send(&mut self, work: Work) {
+        if let Some(input) = &mut self.input {
+            input.send_batch(&mut vec![work]);
         }
     }
 
-    /// Ends the phase, and returns when all workers have ended it and all that they sent has been applied.
-    pub fn settle(&mut self, worker: &mut Worker) -> Result<(), RunError> {
-        let next = (self.input.time() / PHASE + 1) * PHASE;
-        self.input.advance_to(next);
-        worker.step_or_park_while(None, || self.probe.less_than(&next));
-        let fault = self.reading.borrow().fault.map(RunError::from).or(self.owner.borrow_mut().fault.take());
-        fault.map_or(Ok(()), Err)
-    }
-}
-
-/// The changes that one epoch made. Only worker 0 gets any.
-#[derive(Default)]
-pub struct PairChanges {
-    pub pairs: Vec<(Link, i32)>,
-    /// Of each key's id with the label of its cluster; `None` if clusters are not kept.
-    pub labels: Option<Vec<((u32, u32), i32)>>,
-}
-
-pub struct Pairing {
-    found: Input<u32, (Link, u32, i32)>,
-    /// Documents paired with the first of their group, which `--top` does not cap.
-    copies: Input<u32, (Link, u32, i32)>,
-    probe: ProbeHandle<u32>,
-    pairs: Collected<Link>,
-    labels: Option<Collected<(u32, u32)>>,
-}
-
-impl Pairing {
-    pub fn build(worker: &mut Worker, shared: &Shared) -> Self {
-        let settings = &shared.job.settings;
-        let (mut found, mut copies, probe) = (Input::new(), Input::new(), ProbeHandle::new());
-        let limit =
-            if settings.is_documents() { Score::MAX } else { max_hamming(settings.cluster_threshold(), settings.bits) };
-        let (pairs, labels) = worker.dataflow(|scope| {
-            let mut links = found.to_stream(scope).as_collection();
-            if settings.is_documents() && settings.top > 0 {
-                links = links.best(settings.top, shared.board.clone());
-            }
-            let pairs = links.concat(copies.to_stream(scope).as_collection()).pairs();
-            let labels = settings.clusters.then(|| collect(pairs.clone().components(limit), &probe));
-            (collect(pairs, &probe), labels)
-        });
-        Self { found, copies, probe, pairs, labels }
+    fn send_mark(&mut self, mark: Mark) {
+        let (epoch, tick) = (self.time.0, (self.time.1 / STRIDE + 1) * STRIDE);
+        self.advance_to((epoch, tick));
+        self.send(Work::Mark(mark));
+        self.advance_to((epoch, tick + STRIDE));
     }
 
-    /// Adds or, with a `diff` of -1, withdraws a link between two ids.
-    pub fn link(&mut self, (a, b, score): Link, diff: i32, copy: bool) {
-        let input = if copy { &mut self.copies } else { &mut self.found };
-        input.send(((a.min(b), a.max(b), score), *input.time(), diff));
+    /// For a run that does not start with epoch 0.
+    pub fn skip_to(&mut self, epoch: Epoch) {
+        self.advance_to(self.time.max((epoch.0, 0)));
     }
 
-    pub fn close_epoch(&mut self, worker: &mut Worker) -> PairChanges {
-        let next = self.found.time() + 1;
-        self.found.advance_to(next);
-        self.copies.advance_to(next);
-        worker.step_or_park_while(None, || self.probe.less_than(&next));
-        PairChanges { pairs: self.pairs.take(), labels: self.labels.as_ref().map(|labels| labels.take()) }
+    /// `input` is the number of the batch's input, and `order` its place among the batches.
+    pub fn send_records(&mut self, batch: Batch, input: u32, order: u64) {
+        self.send(Work::Records { batch: Rc::new(batch), origin: Origin { epoch: Epoch(self.time.0), input }, order });
+    }
+
+    pub fn tick(&mut self) {
+        self.advance_to((self.time.0, self.time.1 + 1));
+    }
+
+    /// Has a worker without input keep up with those that have some, which would otherwise wait for it.
+    pub fn keep_up(&mut self) {
+        let (epoch, tick) = (self.latest_update)();
+        // A worker that has already gone on to the next mark is not followed.
+        if epoch == self.time.0 && tick >= self.time.1 && tick / STRIDE == self.time.1 / STRIDE {
+            self.advance_to((epoch, tick + 1));
+        }
+    }
+
+    /// Whether the reader should wait for the sums.
+    pub fn is_too_far_ahead(&self) -> bool {
+        let (epoch, tick) = self.time;
+        self.summed.less_than(&(epoch, tick - (tick % STRIDE).min(LEAD)))
+    }
+
+    /// Whether all that any worker has sent before this one's present time is in the sums.
+    pub fn is_summed(&self) -> bool {
+        !self.summed.less_than(&self.time)
+    }
+
+    /// Sets the decay that applies if a record comes next.
+    pub fn prepare_decay(&mut self, decay: Option<Decay>) {
+        self.send_mark(Mark::Decay(decay));
+    }
+
+    /// The readings are up to date once the graph [`is_summed`](Self::is_summed). With `release`, they take in the
+    /// updates that were held back to be sorted.
+    pub fn measure(&mut self, release: bool) {
+        self.send_mark(Mark::Measure { release });
+    }
+
+    /// Takes a checkpoint, ends the epoch, or both. Nothing waits for the barrier to arrive.
+    pub fn send_barrier(&mut self, barrier: Barrier) {
+        if barrier.closing.is_none() {
+            return self.send_mark(Mark::Barrier(Box::new(barrier)));
+        }
+        let epoch = self.time.0;
+        self.advance_to((epoch, u64::MAX));
+        self.send(Work::Mark(Mark::Barrier(Box::new(barrier))));
+        self.advance_to((epoch + 1, 0));
+    }
+
+    /// The first epoch that the commit is not through with; `None` once the input is closed and all is written.
+    pub fn first_unwritten(&self) -> Option<Epoch> {
+        self.committed.with_frontier(|frontier| frontier.first().copied().map(Epoch))
+    }
+
+    pub fn close(&mut self) {
+        self.input = None;
     }
 }

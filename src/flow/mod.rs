@@ -1,25 +1,16 @@
-//! The dataflow, and the loop on each worker that feeds it, closes its epochs and checkpoints it.
-//!
-//! Work goes in phases of about half a second. At the end of each, all workers hear each other's reports and change
-//! their copies of the [`Checkpoint`](crate::store::Checkpoint) alike. Every decision follows from that copy, so all
-//! take the same one, and a checkpoint holds exactly the records that its positions say.
+//! The dataflow: one graph from records to the commit, and its operators. [`graph`] has the picture.
 
-mod admit;
-mod closing;
-mod driver;
-mod error;
-mod feed;
+mod async_operator;
+mod background;
+pub mod embedded;
+mod environment;
 mod graph;
-mod job;
-mod merge;
-pub mod operators;
-mod peers;
-mod phase;
-mod publisher;
-mod reference;
-mod replay;
-mod schedule;
-mod start;
+mod group;
+mod marks;
+mod operators;
 
-pub use error::RunError;
-pub use job::{Event, Job, Observer, Summary, is_stream, read_lists};
+pub use environment::{Environment, Load};
+pub use graph::{Graph, State};
+pub use group::WorkerGroup;
+pub use marks::{Barrier, Closing, Occasion, Save};
+pub use operators::{ExtractState, Outcome, Searcher, SumState};

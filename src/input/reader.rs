@@ -135,6 +135,20 @@ impl Reader {
         Ok((outcome? || !batch.notices.is_empty() || !batch.skipped.is_empty()).then_some(batch))
     }
 
+    /// Whether reading has failed because the bytes did, and not because of what they say.
+    pub fn is_damaged(&self) -> bool {
+        matches!(self.failure, Some(InputError::Damaged { .. }))
+    }
+
+    /// Ends the reading, and waits for the thread of a stream. The stream's own `read` must return for that.
+    pub fn close(mut self) {
+        let thread = self.window.decoder.supply.thread.take();
+        drop(self);
+        if let Some(thread) = thread {
+            let _ = thread.join();
+        }
+    }
+
     /// The place after the last batch.
     pub fn position(&self) -> Position {
         self.position

@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::compression::{Bytes, decompress};
@@ -29,6 +30,8 @@ pub struct Supply {
     /// Pulled, and not yet decoded.
     pub bytes: Vec<u8>,
     raw_bytes: Arc<AtomicU64>,
+    /// The thread that reads a stream.
+    pub thread: Option<JoinHandle<()>>,
 }
 
 impl Supply {
@@ -36,7 +39,7 @@ impl Supply {
     pub fn file(raw: Bytes) -> io::Result<Self> {
         let raw_bytes = Arc::default();
         let origin = Origin::File(decompress(Box::new(Counted { raw, count: Arc::clone(&raw_bytes) }))?);
-        Ok(Self { origin, bytes: Vec::new(), raw_bytes })
+        Ok(Self { origin, bytes: Vec::new(), raw_bytes, thread: None })
     }
 
     /// Reads on a thread of its own, which ends with the stream or at its first read after the supply is dropped.
@@ -44,12 +47,12 @@ impl Supply {
         let raw_bytes = Arc::default();
         let counted = Box::new(Counted { raw, count: Arc::clone(&raw_bytes) });
         let (sender, receiver) = mpsc::sync_channel(BLOCKS_AHEAD);
-        std::thread::Builder::new().name("input".into()).spawn(move || {
+        let thread = std::thread::Builder::new().name("input".into()).spawn(move || {
             if let Err(error) = forward(counted, &sender) {
                 sender.send(Err(error)).ok();
             }
         })?;
-        Ok(Self { origin: Origin::Stream(receiver), bytes: Vec::new(), raw_bytes })
+        Ok(Self { origin: Origin::Stream(receiver), bytes: Vec::new(), raw_bytes, thread: Some(thread) })
     }
 
     pub fn raw_bytes(&self) -> u64 {

@@ -1,6 +1,6 @@
 //! Hash tables over masked codes, which grow by sorted runs as a differential trace does.
 
-use super::radix;
+use super::{Collective, radix};
 use crate::sketch::{Seed, Sequence, mix};
 
 /// Entries are a bucket in the high half and a member in the low. Older runs are longer and hold lower members.
@@ -12,6 +12,8 @@ struct Band {
 }
 
 const MOST_POSITIONS: usize = 16;
+/// What entering a member in a band costs, in comparisons.
+pub const ENTRY_COST: usize = 250;
 
 /// The members of a bucket, in rising order.
 pub struct Bucket<'a> {
@@ -105,10 +107,11 @@ impl BandIndex {
     /// Adds members, which must rise and lie above all earlier ones, with their codes.
     ///
     /// Visits each bucket that gains some and then has two or more.
-    pub fn insert<'a>(
+    pub async fn insert<'a, C: Collective>(
         &mut self,
         new: impl Iterator<Item = (u32, &'a [u64])> + Clone,
-        mut visit: impl FnMut(Bucket<'_>),
+        group: &mut C,
+        mut visit: impl AsyncFnMut(Bucket<'_>, &mut C),
     ) {
         let mut scratch = Vec::new();
         for Band { mask, positions, runs } in &mut self.bands {
@@ -126,7 +129,7 @@ impl BandIndex {
                 }
                 let bucket = Bucket { old: &old, gained };
                 if bucket.len() > 1 {
-                    visit(bucket);
+                    visit(bucket, group).await;
                 }
             }
             while let Some(mut older) = runs.pop_if(|older| older.len() <= 4 * run.len()) {
@@ -135,6 +138,7 @@ impl BandIndex {
                 older.sort();
                 run = older;
             }
+            group.spend(ENTRY_COST * run.len()).await;
             runs.push(run);
         }
     }

@@ -1,10 +1,10 @@
 //! Banded hashing (Stein 2007): keys are compared if they agree on all the bits of any band.
 
-use super::band_index::{BandIndex, band_mask};
+use super::band_index::{BandIndex, ENTRY_COST, band_mask};
 use super::neighbours::Neighbours;
 use super::sample::Sample;
 use super::targets::{Targets, fetched};
-use super::{SearchOptions, Team};
+use super::{Collective, SearchOptions};
 use crate::sketch::{Bits, GONE, Isa, Signatures, Step, hamming, multiversion};
 
 /// The keys of a fuller bucket are compared only with this many of them, the first by rank.
@@ -41,8 +41,6 @@ impl Banding {
     /// The cheapest banding that the sample's distances say will reach the recall.
     pub fn choose(set: &Signatures, options: &SearchOptions, sample: &Sample) -> Self {
         const MOST_BANDS: usize = 600;
-        /// What entering a key in a band costs, in comparisons.
-        const ENTRY_COST: f64 = 250.0;
         let bits = set.bits().get();
         let (mut wanted, mut typical) = (vec![0.0; bits + 1], vec![0.0; bits + 1]);
         sample.truth.iter().flatten().for_each(|neighbour| wanted[neighbour.distance() as usize] += 1.0);
@@ -57,7 +55,7 @@ impl Banding {
         let per_pair = set.len() as f64 / typical.iter().sum::<f64>().max(1.0);
         let cost = |banding: &Self| {
             let met = typical.iter().enumerate().map(|(d, pairs)| pairs * agreement(d, bits, banding.length));
-            (banding.bands as f64 * (ENTRY_COST + met.sum::<f64>() * per_pair)) as u64
+            (banding.bands as f64 * (ENTRY_COST as f64 + met.sum::<f64>() * per_pair)) as u64
         };
         let lengths: Vec<usize> =
             options.band_length.map_or_else(|| (1..=(bits / 4).min(16)).map(|half| 2 * half).collect(), |l| vec![l]);
@@ -94,11 +92,11 @@ multiversion! {
 }
 
 impl Bands {
-    pub fn new(banding: Banding, bits: Bits, options: &SearchOptions, team: &impl Team) -> Self {
+    pub fn new(banding: Banding, bits: Bits, options: &SearchOptions, group: &impl Collective) -> Self {
         let mask = |band| band_mask(options.seed, band, banding.length, 0..bits.get(), 1, bits.words());
         Self {
             banding,
-            index: BandIndex::new(team.share(0..banding.bands).map(mask)),
+            index: BandIndex::new(group.share(0..banding.bands).map(mask)),
             ranks: Vec::new(),
             meetings: 0,
             crowded: false,
@@ -129,7 +127,13 @@ impl Bands {
     }
 
     /// Enters the keys `fresh`, which are in order, and compares them with all that share a bucket.
-    pub fn search(&mut self, lists: &mut Neighbours, set: &Signatures, fresh: &[u32]) {
+    pub async fn search(
+        &mut self,
+        lists: &mut Neighbours,
+        set: &Signatures,
+        fresh: &[u32],
+        group: &mut impl Collective,
+    ) {
         let mut is_fresh = vec![false; set.len()];
         fresh.iter().for_each(|&rank| is_fresh[rank as usize] = true);
         self.ranks.iter_mut().filter(|rank| is_fresh.get(**rank as usize) == Some(&true)).for_each(|rank| *rank = GONE);
@@ -137,32 +141,39 @@ impl Bands {
         self.ranks.extend(fresh);
         let (mut targets, mut members, isa) = (Targets::new(set.bits()), Vec::new(), Isa::best());
         let entries = fresh.iter().zip(first..).map(|(&rank, version)| (version, set.get(rank as usize)));
-        self.index.insert(entries, |bucket| {
-            self.meetings += if first == 0 { bucket.len() * bucket.len() } else { 0 };
-            if by_scan && bucket.len() <= CROWD {
-                return;
-            }
-            members.clear();
-            let ranks = bucket.members().map(|version| self.ranks[version as usize]);
-            ranks.filter(|&rank| rank != GONE).for_each(|rank| members.push(rank));
-            let old = members.len() - bucket.gained();
-            self.crowded |= members.len() > CROWD;
-            if members.len() <= 8 || members.len() - old == 1 {
-                return compare_few(isa, lists, set, &members, old);
-            }
-            let (known, new) = members.split_at(old);
-            targets.fill(lists, set, new);
-            for (at, (key, query)) in fetched(set, new).enumerate() {
-                targets.introduce(lists, key, query, 0..at.min(CROWD));
-            }
-            fetched(set, known).for_each(|(key, query)| targets.introduce(lists, key, query, 0..new.len()));
-        });
+        self.index
+            .insert(entries, group, async |bucket, group| {
+                self.meetings += if first == 0 { bucket.len() * bucket.len() } else { 0 };
+                if by_scan && bucket.len() <= CROWD {
+                    return;
+                }
+                members.clear();
+                let ranks = bucket.members().map(|version| self.ranks[version as usize]);
+                ranks.filter(|&rank| rank != GONE).for_each(|rank| members.push(rank));
+                let old = members.len() - bucket.gained();
+                self.crowded |= members.len() > CROWD;
+                if members.len() <= 8 || members.len() - old == 1 {
+                    return compare_few(isa, lists, set, &members, old);
+                }
+                let (known, new) = members.split_at(old);
+                targets.fill(lists, set, new);
+                for (at, (key, query)) in fetched(set, new).enumerate() {
+                    targets.introduce(lists, key, query, 0..at.min(CROWD));
+                    group.spend(at.min(CROWD)).await;
+                }
+                for (key, query) in fetched(set, known) {
+                    targets.introduce(lists, key, query, 0..new.len());
+                    group.spend(new.len()).await;
+                }
+            })
+            .await;
         if by_scan {
             targets.fill(lists, set, fresh);
             for tile in targets.tiles(0) {
                 for (query, key) in set.iter().zip(0..) {
                     let agrees = |other: u32| self.index.agree(query, set.get(other as usize));
                     targets.introduce_where(lists, key, query, tile.clone(), agrees);
+                    group.spend(tile.len()).await;
                 }
             }
         }

@@ -1,15 +1,16 @@
 //! Finding near signatures: the exact scan, PLEB and bands. No I/O and no threads.
 //!
-//! Every search is a function of the snapshot and the settings alone. Work is divided among a [`Team`], and what is
+//! Every search is a function of the snapshot and the settings alone. Work is divided among a [`Collective`], and what is
 //! kept from the epoch before is only a quicker way to the same answer.
 
 mod band_index;
 mod bands;
+mod collective;
 mod components;
 pub mod documents;
-mod edges;
-mod finder;
+mod link_diff;
 mod lists;
+mod neighbour_search;
 mod neighbours;
 mod planes;
 mod pleb;
@@ -17,14 +18,13 @@ mod radix;
 mod sample;
 mod scan;
 mod targets;
-mod team;
 
+pub use collective::{Collective, Message, Pause, Solo};
 pub use components::{components, name_clusters};
-pub use edges::Edges;
-pub use finder::{Finder, Method, SearchOptions, SearchReport};
+pub use link_diff::{DealtLists, LinkDiff};
+pub use neighbour_search::{Method, NeighbourSearch, SearchOptions, SearchReport};
 pub use neighbours::{Goal, Neighbour};
 pub use scan::nearest;
-pub use team::{Solo, Team};
 
 #[cfg(test)]
 mod tests;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Team;
+use super::Collective;
 use super::lists::NeighbourLists;
 
 use crate::sketch::{GONE, Step, huge_vec, prefetch};
@@ -97,15 +97,15 @@ impl Neighbours {
         (self.bound(a), self.bound(b))
     }
 
-    /// Gives all that the team's lists hold for each of `keys` to the worker that `holder` names, and empties the others'.
-    pub fn concentrate(&mut self, keys: &[u32], holder: impl Fn(u32) -> usize, team: &mut impl Team) {
-        let mut parts: Vec<Vec<(u32, Neighbour)>> = vec![Vec::new(); team.size()];
-        for &key in keys.iter().filter(|&&key| holder(key) != team.index()) {
+    /// Gives all that the group's lists hold for each of `keys` to the worker that `holder` names, and empties the others'.
+    pub async fn concentrate(&mut self, keys: &[u32], holder: impl Fn(u32) -> usize, group: &mut impl Collective) {
+        let mut parts: Vec<Vec<(u32, Neighbour)>> = vec![Vec::new(); group.size()];
+        for &key in keys.iter().filter(|&&key| holder(key) != group.index()) {
             parts[holder(key)].extend(self.lists.get(key as usize).iter().map(|&neighbour| (key, neighbour)));
             self.lists.set(key as usize, &[]);
             self.limits[key as usize] = Neighbour::new(self.goal.max_hamming, GONE);
         }
-        for (key, neighbour) in team.scatter(parts).into_iter().flatten() {
+        for (key, neighbour) in group.scatter(parts).await.into_iter().flatten() {
             self.offer(key, neighbour.distance(), neighbour.rank());
         }
     }

@@ -3,7 +3,7 @@
 use super::neighbours::Neighbours;
 use super::sample::Sample;
 use super::targets::{Targets, fetched};
-use super::{SearchOptions, Team, radix};
+use super::{Collective, SearchOptions, radix};
 use crate::sketch::{Sequence, Signatures};
 
 const MOST_PERMUTATIONS: usize = 4096;
@@ -50,28 +50,29 @@ fn sorted(set: &Signatures, options: &SearchOptions, permutation: usize, scratch
 }
 
 /// Adds permutations, in rounds, until the sample reaches the recall. Returns their number.
-pub fn search(
+pub async fn search(
     lists: &mut Neighbours,
     set: &Signatures,
     options: &SearchOptions,
     sample: &Sample,
-    team: &mut impl Team,
+    group: &mut impl Collective,
 ) -> usize {
     let fixed = options.permutations.or((sample.pairs() < 50).then_some(BLIND_PERMUTATIONS));
     let (mut targets, mut scratch, mut done) = (Targets::new(set.bits()), Vec::new(), 0usize);
     let reach = options.beam.div_ceil(2);
     loop {
         let until = fixed.unwrap_or(done + (done / 8).max(1).next_multiple_of(4));
-        for permutation in team.share(done..until) {
+        for permutation in group.share(done..until) {
             let order = sorted(set, options, permutation, &mut scratch);
             targets.fill(lists, set, &order);
             for (at, (key, query)) in fetched(set, &order).enumerate() {
                 order.get(at + reach + 4).into_iter().for_each(|&coming| lists.expect(coming));
                 targets.introduce(lists, key, query, at + 1..at + reach + 1);
+                group.spend(options.beam.max(256)).await;
             }
         }
         done = until;
-        if fixed.is_some() || done >= MOST_PERMUTATIONS || sample.recall(lists, team) >= Some(options.aim()) {
+        if fixed.is_some() || done >= MOST_PERMUTATIONS || sample.recall(lists, group).await >= Some(options.aim()) {
             return done;
         }
     }

@@ -1,7 +1,7 @@
 //! A sample of keys with their true neighbours, by which approximate searches are set and measured.
 
 use super::neighbours::{Goal, Neighbour, Neighbours};
-use super::{Team, scan};
+use super::{Collective, scan};
 use crate::sketch::{KeyId, Snapshot};
 
 const QUERIES: usize = 500;
@@ -25,22 +25,22 @@ pub struct Sample {
 }
 
 impl Sample {
-    pub fn draw(snapshot: &Snapshot, goal: Goal, team: &mut impl Team) -> Self {
+    pub async fn draw(snapshot: &Snapshot, goal: Goal, group: &mut impl Collective) -> Self {
         let keys = least_hashes(snapshot.keys.iter().map(|key| KeyId::of(key).hash64()).zip(0..), QUERIES);
         let (mine, all): (Vec<u32>, Vec<u32>) =
-            (team.share(keys.clone()).collect(), (0..snapshot.len() as u32).collect());
+            (group.share(keys.clone()).collect(), (0..snapshot.len() as u32).collect());
         let mut lists = Neighbours::new(goal, 0, snapshot.len());
-        scan::offer(&mut lists, &snapshot.signatures, &mine, &all, false);
+        scan::offer(&mut lists, &snapshot.signatures, &mine, &all, false, group).await;
         let mut sample = Self { goal, keys, truth: Vec::new() };
-        sample.truth = sample.collect(&mut lists, team);
+        sample.truth = sample.collect(&mut lists, group).await;
         sample
     }
 
-    fn collect(&self, lists: &mut Neighbours, team: &mut impl Team) -> Vec<Vec<Neighbour>> {
+    async fn collect(&self, lists: &mut Neighbours, group: &mut impl Collective) -> Vec<Vec<Neighbour>> {
         let mut found = vec![Vec::new(); self.keys.len()];
         self.keys.iter().zip(&mut found).for_each(|(&key, found)| lists.best(key, found));
         let mut all = vec![Vec::new(); self.keys.len()];
-        for part in team.gather(found) {
+        for part in group.gather(found).await {
             all.iter_mut().zip(part).for_each(|(all, part)| all.extend(part));
         }
         all.iter_mut().for_each(|found| self.goal.select(found));
@@ -51,9 +51,9 @@ impl Sample {
         self.truth.iter().map(Vec::len).sum()
     }
 
-    /// The share of the true neighbours that the team has found, where one at an equal distance will do.
-    pub fn recall(&self, lists: &mut Neighbours, team: &mut impl Team) -> Option<f64> {
-        let found = self.collect(lists, team);
+    /// The share of the true neighbours that the group has found, where one at an equal distance will do.
+    pub async fn recall(&self, lists: &mut Neighbours, group: &mut impl Collective) -> Option<f64> {
+        let found = self.collect(lists, group).await;
         let hits = found.iter().zip(&self.truth).map(|(found, truth)| {
             found
                 .iter()

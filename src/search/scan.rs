@@ -1,6 +1,6 @@
 //! The exact search: every query against every signature, tile by tile.
 
-use super::Team;
+use super::Collective;
 use super::neighbours::{Goal, Neighbour, Neighbours};
 use super::targets::Targets;
 use crate::sketch::{Signatures, hamming, multiversion};
@@ -9,7 +9,14 @@ use crate::sketch::{Signatures, hamming, multiversion};
 const QUERIES: usize = 512;
 
 /// Offers each of `queries` all of `members` and, if `mutual`, the members the queries too.
-pub fn offer(lists: &mut Neighbours, set: &Signatures, queries: &[u32], members: &[u32], mutual: bool) {
+pub async fn offer(
+    lists: &mut Neighbours,
+    set: &Signatures,
+    queries: &[u32],
+    members: &[u32],
+    mutual: bool,
+    group: &mut impl Collective,
+) {
     if queries.is_empty() {
         return;
     }
@@ -24,19 +31,21 @@ pub fn offer(lists: &mut Neighbours, set: &Signatures, queries: &[u32], members:
                     targets.offer(lists, key, set.get(key as usize), tile.clone());
                 }
             }
+            group.spend(queries.len() * tile.len()).await;
         }
     }
 }
 
 /// Compares this worker's share of the pairs among `members`, each once, and offers it to both its keys.
-pub fn offer_among(lists: &mut Neighbours, set: &Signatures, members: &[u32], team: &impl Team) {
+pub async fn offer_among(lists: &mut Neighbours, set: &Signatures, members: &[u32], group: &mut impl Collective) {
     let mut targets = Targets::new(set.bits());
     targets.fill(lists, set, members);
-    for (queries, first) in team.share(members.chunks(QUERIES).zip((0..).step_by(QUERIES))) {
+    for (queries, first) in group.share(members.chunks(QUERIES).zip((0..).step_by(QUERIES))) {
         for tile in targets.tiles(first) {
             for (&key, at) in queries.iter().zip(first..) {
                 targets.introduce(lists, key, set.get(key as usize), tile.start.max(at + 1)..tile.end);
             }
+            group.spend(queries.len() * tile.len()).await;
         }
     }
 }

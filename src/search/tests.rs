@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::edges::Edge;
+use super::link_diff::Link;
 use super::*;
 use crate::sketch::{Bits, Changes, Sequence, Snapshot, hamming, mix};
 
@@ -26,25 +26,25 @@ fn clumped(random: &mut Sequence, count: usize, keys: usize, clumps: usize) -> C
 }
 
 struct Following {
-    finder: Finder,
-    edges: Edges,
-    held: BTreeSet<Edge>,
+    search: NeighbourSearch,
+    links: LinkDiff,
+    held: BTreeSet<Link>,
 }
 
 impl Following {
     fn new(options: &SearchOptions) -> Self {
-        Self { finder: Finder::new(options.clone()), edges: Edges::default(), held: BTreeSet::new() }
+        Self { search: NeighbourSearch::new(options.clone()), links: LinkDiff::default(), held: BTreeSet::new() }
     }
 
     fn update(&mut self, snapshot: &Snapshot, step: &crate::sketch::Step) -> (Found, SearchReport) {
-        let report = self.finder.update(snapshot, step, &mut Solo);
-        let findings = self.finder.findings(snapshot, &mut Solo);
-        self.edges.update(findings, self.finder.goal(), snapshot, &Solo, |edge, diff| {
-            assert!(if diff > 0 { self.held.insert(edge) } else { self.held.remove(&edge) });
+        let report = Solo::run(self.search.update(snapshot, step, &mut Solo));
+        let lists = Solo::run(self.search.deal_lists(snapshot, &mut Solo));
+        self.links.update(lists, self.search.goal(), snapshot, &Solo, |link, diff| {
+            assert!(if diff > 0 { self.held.insert(link) } else { self.held.remove(&link) });
         });
         let ranks = snapshot.ranks();
         let name = |id: u32| snapshot.keys.get(ranks[id as usize] as usize).to_vec();
-        (self.held.iter().map(|edge| (name(edge.from), name(edge.to), edge.hamming)).collect(), report)
+        (self.held.iter().map(|link| (name(link.from), name(link.to), link.hamming)).collect(), report)
     }
 }
 

@@ -55,6 +55,11 @@ impl Settings {
         Rarity::new(table, self.stop_commonest.unwrap_or(0))
     }
 
+    /// Whether each epoch stores its clusters.
+    pub fn keeps_clusters(&self) -> bool {
+        self.clusters && self.search != Search::None
+    }
+
     pub fn cluster_threshold(&self) -> f64 {
         self.threshold.unwrap_or(CLUSTER_THRESHOLD)
     }

@@ -19,9 +19,16 @@ struct Inputs {
     inputs: Option<Vec<PathBuf>>,
 }
 
-fn keys<T: Default + Serialize>() -> Vec<String> {
+pub(super) fn keys<T: Default + Serialize>() -> Vec<String> {
     let value = serde_json::to_value(T::default()).unwrap_or_default();
     value.as_object().into_iter().flat_map(|map| map.keys().cloned()).collect()
+}
+
+pub(super) fn unknown_key_advice(unknown: &str, known: &[String]) -> String {
+    match known.iter().map(|key| (strsim::damerau_levenshtein(key, unknown), key)).min() {
+        Some((..=3, near)) => format!("did you mean '{near}'?"),
+        _ => "the keys are the flags of `streamsig run --help`".into(),
+    }
 }
 
 /// The number of the line that holds this byte.
@@ -61,15 +68,7 @@ impl JobFile {
         let given: std::collections::BTreeMap<toml::Spanned<String>, serde::de::IgnoredAny> = part(text)?;
         if let Some(unknown) = given.keys().find(|key| !known.contains(key.get_ref())) {
             let (line, unknown) = (line_of(text, unknown.span().start), unknown.get_ref());
-            let near = known
-                .iter()
-                .map(|key| (strsim::damerau_levenshtein(key, unknown), key))
-                .min()
-                .filter(|near| near.0 <= 3);
-            let advice = near.map_or("the keys are the flags of `streamsig run --help`".into(), |near| {
-                format!("did you mean '{}'?", near.1)
-            });
-            return Err(format!("{line}: unknown key '{unknown}'; {advice}"));
+            return Err(format!("{line}: unknown key '{unknown}'; {}", unknown_key_advice(unknown, &known)));
         }
         Ok(Self { inputs: part::<Inputs>(text)?.inputs.unwrap_or_default(), settings: part(text)?, flags: part(text)? })
     }

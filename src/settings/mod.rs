@@ -1,6 +1,7 @@
 //! The settings of a run: defined once for flags, job files and manifests, and validated once.
 
 mod calendar;
+mod call;
 mod choices;
 mod derived;
 mod file;
@@ -9,6 +10,7 @@ mod table;
 mod validate;
 mod values;
 
+pub use call::Call;
 pub use choices::*;
 pub use derived::CLUSTER_THRESHOLD;
 pub use file::JobFile;
@@ -20,3 +22,9 @@ pub use values::{EpochRule, Features, Interval, KeyKind, Names};
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct SettingsError(pub String);
+
+impl From<SettingsError> for crate::error::Error {
+    fn from(error: SettingsError) -> Self {
+        Self::usage(error)
+    }
+}

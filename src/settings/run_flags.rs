@@ -86,6 +86,22 @@ impl RunFlags {
         self.peer_timeout.map_or(Duration::from_secs(20), |interval| interval.0)
     }
 
+    /// Refuses the flags that only the command can carry out.
+    pub fn check_embedded(&self) -> Result<(), SettingsError> {
+        let rules = [
+            (
+                self.processes.is_none_or(|n| n == 1),
+                "'processes' starts copies of the command; give 'workers', or 'hosts' and 'process'",
+            ),
+            (self.metrics.is_none(), "'metrics' is served by the command; a job reports its progress as events"),
+            (
+                self.log_format.is_none() && self.quiet.is_none(),
+                "a job prints nothing, so it takes no 'log-format' or 'quiet'",
+            ),
+        ];
+        rules.into_iter().find(|rule| !rule.0).map_or(Ok(()), |rule| Err(SettingsError(rule.1.into())))
+    }
+
     pub fn validated(self) -> Result<Self, SettingsError> {
         let rules = [
             (self.workers.is_none_or(|n| (1..=1024).contains(&n)), "--workers takes a number from 1 to 1024"),

@@ -144,6 +144,20 @@ impl Changes {
         self.counts.extend(other.counts);
         self.codes.extend(other.codes);
     }
+
+    /// Parts the present keys into those that pass `test` and those that do not.
+    pub fn partition(&self, test: impl Fn(&[u8]) -> bool) -> (Self, Self) {
+        let (mut passed, mut failed) = (Self::new(self.signatures.bits()), Self::new(self.signatures.bits()));
+        let code_words = self.codes.len() / self.keys.len().max(1);
+        for (at, key) in self.keys.iter().enumerate() {
+            let part = if test(key) { &mut passed } else { &mut failed };
+            part.keys.push(key);
+            part.counts.push(self.counts[at]);
+            part.signatures.push(self.signatures.get(at));
+            part.codes.extend_from_slice(&self.codes[at * code_words..][..code_words]);
+        }
+        (passed, failed)
+    }
 }
 
 /// The rank of a key that is no longer there.

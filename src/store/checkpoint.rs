@@ -4,9 +4,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Manifest, StoredSums, Tally};
+use super::{EpochFiles, Folder, Manifest, Run, StoreError, StoredSums, Tally};
 use crate::input::{InputFile, Position};
-use crate::sketch::Epoch;
+use crate::sketch::{Epoch, Snapshot};
 
 /// What the file system says of a file. While it stays the same, the file is not read again to check it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,6 +75,12 @@ impl InputState {
         }
     }
 
+    /// The state of a stream of which nothing has been read.
+    pub fn stream(name: &str) -> Self {
+        let source = InputFile { path: "-".into(), name: name.into(), in_folder: false };
+        Self { finished: true, is_stream: true, ..Self::new(source, FileVersion::default()) }
+    }
+
     /// Whether any of it is in the sums.
     pub fn is_started(&self) -> bool {
         self.read.items > 0 || self.replayed != 0
@@ -87,6 +93,21 @@ pub struct OpenEpoch {
     /// The period of the calendar or the clock, or the number of the file.
     pub period: i64,
     pub label: String,
+}
+
+/// An epoch that had closed when a stop cut its search short. The sums have gone on since, so its snapshot is stored.
+/// Documents need none: they are still in the sums as they were.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PendingEpoch {
+    /// A draft. Its `files` are in the folder that [`Folder::pending_name`] gives.
+    pub manifest: Manifest,
+}
+
+impl PendingEpoch {
+    pub fn snapshot(&self, run: &Run) -> Result<Snapshot, StoreError> {
+        let folder = run.folder.path().join(Folder::pending_name(self.manifest.index));
+        Ok(EpochFiles::at(folder, self.manifest.files.clone()).snapshot(&run.settings)?.0)
+    }
 }
 
 /// Every worker holds a copy, and they all change it alike.
@@ -112,6 +133,9 @@ pub struct Checkpoint {
     /// The manifest of an epoch that closed with this checkpoint. If a crash came between the two, it is published
     /// from here.
     pub closing: Option<Manifest>,
+    /// The epochs just before `epoch` that are not published yet, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pending: Vec<PendingEpoch>,
     /// The files and folders of the last call that named any.
     pub roots: Vec<InputFile>,
     /// In the order in which the run learnt of them, which numbers them.
@@ -119,6 +143,13 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
+    /// The folders, below the run's, that a resume from here needs.
+    pub fn folders(&self) -> Vec<String> {
+        let sums = self.sums.iter().chain(self.epoch_sums.iter().map(|(_, sums)| sums));
+        let pending = self.pending.iter().map(|pending| Folder::pending_name(pending.manifest.index));
+        sums.map(|sums| sums.folder.clone()).chain(pending).collect()
+    }
+
     /// The period of the open epoch, or else of the last that closed.
     pub fn reached_period(&self) -> Option<i64> {
         self.open.as_ref().map(|open| open.period).or(self.closed_period)

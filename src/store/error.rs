@@ -3,7 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::FORMAT_VERSION;
+use super::sealed::FORMAT_VERSION;
+use crate::error::{Error, ErrorKind};
 use crate::sketch::Overflow;
 
 #[derive(Debug, thiserror::Error)]
@@ -26,6 +27,20 @@ pub enum StoreError {
     NoSuchEpoch { wanted: String, first: String, last: String },
     #[error(transparent)]
     Overflow(#[from] Overflow),
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        let kind = match error {
+            StoreError::Io { .. } => ErrorKind::Io,
+            StoreError::Damaged { .. } | StoreError::Newer { .. } => ErrorKind::Damaged,
+            StoreError::NoRun(_) | StoreError::NoEpochs(_) | StoreError::NoSuchEpoch { .. } => ErrorKind::NotFound,
+            StoreError::Locked(_) => ErrorKind::Locked,
+            StoreError::InTheWay(_) => ErrorKind::Exists,
+            StoreError::Overflow(_) => ErrorKind::Overflow,
+        };
+        Self::new(kind, error)
+    }
 }
 
 fn remedy(error: &io::Error) -> &'static str {

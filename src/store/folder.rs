@@ -84,6 +84,11 @@ impl Folder {
         format!("{SUMS}/{session:016x}-{serial}")
     }
 
+    /// The folder, below this one, for the snapshot of an epoch that waits for its search.
+    pub fn pending_name(epoch: Epoch) -> String {
+        format!("{SUMS}/pending-{epoch:06}")
+    }
+
     /// Creates the folder if need be, and takes the lock.
     pub fn lock(&self) -> Result<FolderLock, StoreError> {
         sealed::create_folder(&self.0)?;
@@ -131,6 +136,11 @@ impl Folder {
             return Err(StoreError::NoRun(self.0.clone()));
         }
         sealed::read_json::<RunFile>(&path)?.settings.validated().map_err(|error| StoreError::damaged(&path, error))
+    }
+
+    /// The version of the format, which is that of the release that last wrote here.
+    pub fn format_version(&self) -> Result<u64, StoreError> {
+        Ok(sealed::read_json::<sealed::Version>(&self.0.join(RUN))?.format_version)
     }
 
     pub fn pool(&self, settings: &Settings) -> Result<Pool, StoreError> {
@@ -207,11 +217,9 @@ impl Folder {
         })
     }
 
-    /// Deletes the sums of earlier checkpoints.
-    pub fn drop_old_sums(&self, checkpoint: &Checkpoint) -> Result<(), StoreError> {
-        let used = checkpoint.sums.iter().chain(checkpoint.epoch_sums.iter().map(|(_, sums)| sums));
-        let used: Vec<PathBuf> = used.map(|sums| self.0.join(&sums.folder)).collect();
-        entries(&self.0.join(SUMS))?.iter().filter(|path| !used.contains(path)).try_for_each(|path| remove(path))
+    /// Deletes a folder that only checkpoints use. Sums that an epoch keeps go when the epoch does.
+    pub fn drop_unused(&self, name: &str) -> Result<(), StoreError> {
+        if Path::new(name).parent() == Some(Path::new(SUMS)) { remove(&self.0.join(name)) } else { Ok(()) }
     }
 
     pub fn drop_spool(&self) -> Result<(), StoreError> {
@@ -227,7 +235,13 @@ impl Folder {
             self.publish(manifest)?;
         }
         for epoch in self.epoch_folders()?.into_iter().filter(|&epoch| !self.is_published(epoch)) {
-            remove(&self.epoch_path(epoch))?;
+            if checkpoint.pending.iter().any(|pending| pending.manifest.index == epoch) {
+                // Its kept sums cannot be made again.
+                let written = entries(&self.epoch_path(epoch))?;
+                written.iter().filter(|path| !path.ends_with(SUMS)).try_for_each(|path| remove(path))?;
+            } else {
+                remove(&self.epoch_path(epoch))?;
+            }
         }
         let is_ours = |path: &Path| {
             path.file_name()
@@ -238,7 +252,8 @@ impl Folder {
         {
             remove(path)?;
         }
-        self.drop_old_sums(&checkpoint)?;
+        let used: Vec<PathBuf> = checkpoint.folders().iter().map(|name| self.0.join(name)).collect();
+        entries(&self.0.join(SUMS))?.iter().filter(|path| !used.contains(path)).try_for_each(|path| remove(path))?;
         self.drop_spool()
     }
 }

@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::{AtPath, StoreError};
 
-pub const FORMAT_VERSION: u64 = 1;
+pub const FORMAT_VERSION: u64 = 2;
 const MAGIC: &[u8; 8] = b"STRMSIG\0";
 pub const HEADER_BYTES: usize = 16;
 
@@ -174,11 +174,12 @@ pub fn write_json<T: Serialize>(path: &Path, value: &T) -> Result<(), StoreError
     write_bytes(path, &body).map(drop)
 }
 
+#[derive(Deserialize)]
+pub struct Version {
+    pub format_version: u64,
+}
+
 pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, StoreError> {
-    #[derive(Deserialize)]
-    struct Version {
-        format_version: u64,
-    }
     let bytes = fs::read(path).at("read", path)?;
     let damaged = |error| StoreError::damaged(path, error);
     check_version(path, serde_json::from_slice::<Version>(&bytes).map_err(damaged)?.format_version)?;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use parquet::basic::Compression;
 use parquet::data_type::{ByteArrayType, FixedLenByteArrayType};
+use serde::{Deserialize, Serialize};
 
 use super::columns::{self, Column, Table};
 use super::sealed::{self, FileSum};
@@ -18,7 +19,7 @@ const CHANGES: &str = "changes.parquet";
 const CLUSTERS: &str = "clusters.parquet";
 
 /// Two ranks of a snapshot, `a < b`, and how far apart they are by the run's [`Scores`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Pair {
     pub a: u32,
     pub b: u32,
@@ -80,9 +81,12 @@ pub struct EpochFiles {
 }
 
 impl EpochFiles {
-    pub fn create(folder: &Folder, epoch: Epoch) -> Result<Self, StoreError> {
-        let folder = folder.epoch_path(epoch);
+    pub fn create(folder: PathBuf) -> Result<Self, StoreError> {
         sealed::create_folder(&folder).map(|()| Self { folder, sums: BTreeMap::new() })
+    }
+
+    pub(super) fn at(folder: PathBuf, sums: BTreeMap<String, FileSum>) -> Self {
+        Self { folder, sums }
     }
 
     pub fn of(folder: &Folder, manifest: &Manifest) -> Self {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Run, StoreError, StoredSums};
+use super::{Folder, PendingEpoch, Run, StoreError, StoredSums};
 use crate::settings::Weights;
 use crate::sketch::Epoch;
 
@@ -40,10 +40,9 @@ pub fn verify(path: &Path) -> Result<Verdict, StoreError> {
     let checkpoint = verdict.note(folder.checkpoint());
     let published = folder.epochs()?;
     // The checkpoint's last epoch must be there too, unless a crash came just before its manifest.
-    let closed = checkpoint
-        .as_ref()
-        .filter(|checkpoint| checkpoint.closing.is_none())
-        .and_then(|checkpoint| checkpoint.epoch.previous());
+    let closed = checkpoint.as_ref().filter(|checkpoint| checkpoint.closing.is_none()).and_then(|checkpoint| {
+        checkpoint.pending.first().map_or(checkpoint.epoch, |first| first.manifest.index).previous()
+    });
     let last = published.last().copied().max(closed);
     let first = if run.settings.keep_epochs.is_some() { published.first().copied().or(last) } else { Some(Epoch(0)) };
     for epoch in first.zip(last).into_iter().flat_map(|(first, last)| first.0..=last.0).map(Epoch) {
@@ -67,6 +66,11 @@ pub fn verify(path: &Path) -> Result<Verdict, StoreError> {
             .filter(|sums| !sums.folder.starts_with("epochs"))
             .for_each(|sums| verdict.sums(&run, sums, true));
         checkpoint.sums.iter().filter(|&sums| Some(sums) != at_end).for_each(|sums| verdict.sums(&run, sums, false));
+        for PendingEpoch { manifest } in &checkpoint.pending {
+            for (name, sum) in &manifest.files {
+                verdict.note(sum.verify(&path.join(Folder::pending_name(manifest.index)).join(name)));
+            }
+        }
         // Or replaced its sums.
         if verdict.faults.len() > faults && folder.checkpoint().is_ok_and(|now| now != checkpoint) {
             verdict.faults.truncate(faults);

@@ -51,7 +51,7 @@ fn time_matching(collection: &Collection<'_>, settings: &Settings, count: usize)
     let began = Instant::now();
     let (corpus, mut matcher) = prepare(collection, settings, count)?;
     // No document is of this epoch, so no time goes into measuring recall.
-    matcher.update(&corpus, Epoch(1), |id| vectors.get(&id).map(|&vector| vector.clone()), &mut Solo);
+    Solo::run(matcher.update(&corpus, Epoch(1), |id| vectors.get(&id).map(|&vector| vector.clone()), &mut Solo));
     Ok(microseconds_each(began, count))
 }
 

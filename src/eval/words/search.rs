@@ -7,7 +7,7 @@ use crate::eval::section::row;
 use crate::eval::text::flags;
 use crate::eval::{EvalError, Result, Section, Table};
 use crate::report::{Axis, Plot};
-use crate::search::{Edges, Finder, Method, SearchOptions, SearchReport, Solo};
+use crate::search::{LinkDiff, Method, NeighbourSearch, SearchOptions, SearchReport, Solo};
 use crate::sketch::{Snapshot, Step};
 
 const AIMS: [f64; 4] = [0.5, 0.8, 0.95, 0.99];
@@ -20,12 +20,12 @@ struct Found {
 }
 
 fn search(snapshot: &Snapshot, options: SearchOptions) -> Found {
-    let (began, mut finder) = (Instant::now(), Finder::new(options));
-    let report = finder.update(snapshot, &Step::default(), &mut Solo);
+    let (began, mut search) = (Instant::now(), NeighbourSearch::new(options));
+    let report = Solo::run(search.update(snapshot, &Step::default(), &mut Solo));
     let (seconds, mut distances) = (began.elapsed().as_secs_f64(), vec![Vec::new(); snapshot.len()]);
-    Edges::default().update(finder.findings(snapshot, &mut Solo), finder.goal(), snapshot, &Solo, |edge, _| {
-        distances[edge.from as usize].push(edge.hamming)
-    });
+    let lists = Solo::run(search.deal_lists(snapshot, &mut Solo));
+    LinkDiff::default()
+        .update(lists, search.goal(), snapshot, &Solo, |link, _| distances[link.from as usize].push(link.hamming));
     Found { report, seconds, distances }
 }
 

@@ -1,134 +1,241 @@
-//! The owners: each adds up the updates of its keys, and emits the signatures that changed when it is told to sign.
+//! Each worker adds up the updates of its keys, signs them when an epoch ends, and stores them at a checkpoint.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Instant;
 
-use timely::container::CapacityContainerBuilder;
-use timely::dataflow::operators::{Capability, Operator};
+use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::{Stream, StreamVec};
-use timely::order::TotalOrder;
-use timely::progress::Timestamp;
 
-use super::extract::SIGN;
+use super::{KeySums, Searcher};
 use crate::cluster::{Parcel, by_address};
-use crate::flow::RunError;
-use crate::search::documents::HashFamily;
-use crate::settings::Settings;
-use crate::sketch::{Changes, Counters, Decay, KeyId, KeyTable, Model, Overflow, Seed, Updates};
+use crate::error::Error;
+use crate::flow::async_operator::AsyncOperator;
+use crate::flow::marks::{Mark, Time};
+use crate::flow::{Barrier, Closing, Environment, Occasion, Save, WorkerGroup};
+use crate::search::Collective;
+use crate::search::documents::MatchOptions;
+use crate::settings::{Settings, Weights};
+use crate::sketch::{
+    Arrival, Changes, Counters, Decay, Epoch, FeatureCounts, KeyTable, Model, Strings, Updates, Weighting,
+    return_freed_memory,
+};
+use crate::store::{Checkpoint, PendingEpoch, StoredSums, SumsWriter};
 
-/// The state of one worker's keys.
-pub struct Owner<T> {
-    pub table: KeyTable,
-    /// Applied before the next update. It waits because an epoch, and so its decay, begins only with a record.
-    pub decay: Option<Decay>,
-    pub forgotten: u64,
-    /// The latest time at which anything was sent here.
-    pub latest: T,
-    pub fault: Option<RunError>,
-    family: Option<HashFamily>,
-    min_count: i64,
-    forget_below: i64,
-    seed: Seed,
-    in_order: bool,
-    signs_every_time: bool,
+const FORGOTTEN: &str = "keys forgotten by decay";
+
+pub struct SumState {
+    sums: KeySums,
+    /// Applied before the next update.
+    decay: Option<Decay>,
+    /// The keys that decay has taken in the open epoch.
+    forgotten: u64,
+    /// Where the sums were last stored, and where they were last stored at the end of an epoch.
+    stored: Option<StoredSums>,
+    stored_at_end: Option<(Epoch, StoredSums)>,
+    /// What the next signatures must be preceded by, after a pending epoch.
+    carried: Changes,
 }
 
-impl<T: Timestamp> Owner<T> {
-    pub fn new(settings: &Settings, model: Model, family: Option<HashFamily>) -> Self {
+impl SumState {
+    /// The table is empty, and is to be filled with the sums that `checkpoint` names.
+    pub fn new(settings: &Settings, model: Model, documents: Option<&MatchOptions>, checkpoint: &Checkpoint) -> Self {
         Self {
-            table: KeyTable::new(model, settings.storage()),
+            sums: KeySums::new(settings, model, documents.and_then(|options| options.family.clone())),
             decay: None,
             forgotten: 0,
-            latest: T::minimum(),
-            fault: None,
-            family: family.filter(|family| *family != HashFamily::Sign),
-            min_count: settings.stored_count(settings.min_count),
-            forget_below: settings.stored_count(settings.forget_below).max(1),
-            seed: settings.seed,
-            in_order: settings.counters != Counters::Exact,
-            signs_every_time: false,
+            stored: checkpoint.sums.clone(),
+            stored_at_end: checkpoint.epoch_sums.clone(),
+            carried: Changes::new(settings.bits),
         }
     }
 
-    /// Signs without being told to.
-    pub fn signing_every_time(self) -> Self {
-        Self { signs_every_time: true, ..self }
+    pub fn fill<T>(&mut self, fill: impl FnOnce(&mut KeyTable) -> T) -> T {
+        fill(&mut self.sums.table.borrow_mut())
     }
 
-    pub fn apply_decay(&mut self) -> Result<(), Overflow> {
-        if let Some(decay) = self.decay.take() {
-            self.forgotten += self.table.decay(decay, self.forget_below)?;
+    /// The search among the documents of these sums.
+    pub fn document_searcher(&self, options: MatchOptions) -> Searcher {
+        Searcher::documents(options, self.sums.vectors())
+    }
+}
+
+struct Summing {
+    state: SumState,
+    env: Environment,
+    group: WorkerGroup,
+}
+
+impl Summing {
+    fn apply_decay(&mut self) -> Result<(), Error> {
+        if let Some(decay) = self.state.decay.take() {
+            let settings = &self.env.run.settings;
+            let least = settings.stored_count(settings.forget_below).max(1);
+            self.state.forgotten += self.state.sums.table.borrow_mut().decay(decay, least)?;
         }
         Ok(())
     }
 
-    fn receive(&mut self, parcel: Parcel<Updates>) -> Result<(), RunError> {
-        if let Some(updates) = parcel.payload.transpose()?.filter(|updates| !updates.is_empty()) {
-            self.apply_decay()?;
-            self.table.apply(&updates)?;
-        }
-        Ok(())
-    }
-
-    fn sign(&mut self) -> Result<Changes, RunError> {
-        let mut changes = self.table.changes(self.min_count)?;
-        if let Some(family) = &self.family {
-            for vector in changes.keys.iter().filter_map(|key| self.table.vector(KeyId::of(key))) {
-                family.encode(vector, self.table.model(), self.seed, &mut changes.codes)?;
+    fn add(&mut self, mut parcels: Vec<Parcel<Updates>>) -> Result<(), Error> {
+        parcels.sort_by_key(|parcel| parcel.order);
+        for parcel in parcels {
+            if parcel.payload.iter().flatten().any(|updates| !updates.is_empty()) {
+                self.apply_decay()?;
             }
+            self.state.sums.add(parcel)?;
         }
+        Ok(())
+    }
+
+    fn measure(&self) {
+        let (table, load) = (self.state.sums.table.borrow(), &mut self.env.readings.borrow_mut().load);
+        (load.keys, load.counter_bytes) = (table.len() as u64, table.counter_bytes() as u64);
+    }
+
+    /// PMI weighs a feature by its total over all keys, and so over all workers.
+    async fn reweigh_by_pmi(&mut self) -> Result<(), Error> {
+        let (own, mut totals) = (self.state.sums.table.borrow_mut().feature_counts()?, FeatureCounts::default());
+        self.group.gather(own).await.iter().for_each(|part| totals.merge(part));
+        self.state.sums.table.borrow_mut().reweigh(Weighting::Pmi(Arc::new(totals)));
+        Ok(())
+    }
+
+    fn sign(&mut self) -> Result<Changes, Error> {
+        let mut changes = std::mem::replace(&mut self.state.carried, Changes::new(self.env.run.settings.bits));
+        changes.append(self.state.sums.sign()?);
         Ok(changes)
     }
 
-    fn note<V>(&mut self, result: Result<V, RunError>) -> Option<V> {
-        result.map_err(|fault| _ = self.fault.get_or_insert(fault)).ok()
+    /// The signatures of an epoch that the sums are already past.
+    fn recall(&mut self, pending: &PendingEpoch) -> Result<Changes, Error> {
+        let bits = self.env.run.settings.bits;
+        if self.env.run.settings.is_documents() {
+            // A document's signature never changes, and its key tells its epoch.
+            let is_due =
+                |key: &[u8]| Arrival::from_bytes(key).is_some_and(|arrival| arrival.epoch <= pending.manifest.index);
+            let due;
+            (due, self.state.carried) = self.sign()?.partition(is_due);
+            return Ok(due);
+        } else if self.group.index() > 0 {
+            return Ok(Changes::new(bits));
+        }
+        // The stored snapshot is whole, and so is whatever comes after it. Each withdraws all keys of the one before.
+        let snapshot = pending.snapshot(&self.env.run)?;
+        let removed: Strings = std::mem::replace(&mut self.state.carried.removed, snapshot.keys.clone());
+        Ok(Changes {
+            keys: snapshot.keys,
+            counts: snapshot.counts,
+            signatures: snapshot.signatures,
+            removed,
+            codes: Vec::new(),
+        })
+    }
+
+    /// The signatures that the epoch has changed; `None` if nothing downstream needs them.
+    async fn close(&mut self, closing: &mut Closing) -> Result<Option<Changes>, Error> {
+        if let Occasion::Pending(pending) = &closing.occasion {
+            return self.recall(pending).map(Some);
+        }
+        self.apply_decay()?;
+        if self.env.run.settings.weights == Weights::Pmi {
+            self.reweigh_by_pmi().await?;
+        }
+        let forgotten = std::mem::take(&mut self.state.forgotten);
+        if let Occasion::Replayed = closing.occasion {
+            return Ok(None);
+        }
+        let changes = self.sign()?;
+        let keys = self.state.sums.table.borrow().len() as u64;
+        for (keys, forgotten) in self.group.gather((keys, forgotten)).await {
+            closing.manifest.keys_tracked += keys;
+            closing.noted.skip(FORGOTTEN, forgotten);
+        }
+        closing.last.then(return_freed_memory);
+        Ok(Some(changes))
+    }
+
+    /// Each worker writes its own part. The parts count only once the commit has written a checkpoint that names them.
+    async fn save(&mut self, Save { checkpoint, sums_folder }: &mut Save) -> Result<(), Error> {
+        let ended = checkpoint.epoch.previous().filter(|_| checkpoint.open.is_none());
+        if checkpoint.open.is_some() {
+            self.apply_decay()?;
+            let forgotten = self.group.gather(self.state.forgotten).await;
+            checkpoint.tally.skip(FORGOTTEN, forgotten.iter().sum());
+        }
+        if let Some(name) = sums_folder.take() {
+            let folder = &self.env.run.folder;
+            let mut writer = SumsWriter::create(folder, &name, self.group.index())?;
+            self.state.sums.table.borrow_mut().for_each(|key, state| writer.push(key, state))?;
+            let sums = StoredSums { folder: name, parts: self.group.gather(writer.finish()?).await };
+            if let Some(epoch) = ended {
+                if let (Weighting::Pmi(totals), 0) =
+                    (self.state.sums.table.borrow().model().weighting(), self.group.index())
+                {
+                    sums.write_totals(folder, totals)?;
+                }
+                self.state.stored_at_end = Some((epoch, sums.clone()));
+            }
+            self.state.stored = Some(sums);
+        }
+        (checkpoint.sums, checkpoint.epoch_sums) = (self.state.stored.clone(), self.state.stored_at_end.clone());
+        Ok(())
     }
 }
 
-struct Pending<T: Timestamp> {
-    capability: Capability<T>,
-    parcels: Vec<Parcel<Updates>>,
-    sign: bool,
+pub struct Summed<'scope> {
+    /// Each worker's share of the signatures that an epoch has changed.
+    pub signatures: StreamVec<'scope, Time, Changes>,
+    pub barriers: StreamVec<'scope, Time, Barrier>,
+    /// Tells the latest time at which any worker has sent updates to this one.
+    pub latest_update: Box<dyn Fn() -> Time>,
 }
 
-pub trait SumByKey<'scope, T: Timestamp> {
-    /// Updates are applied time by time, so what is signed at a time holds nothing later. A failure is left in
-    /// [`Owner::fault`].
-    fn sum_by_key(self, owner: Rc<RefCell<Owner<T>>>) -> StreamVec<'scope, T, Changes>;
-}
-
-impl<'scope, T: Timestamp + TotalOrder> SumByKey<'scope, T> for Stream<'scope, T, Parcel<Updates>> {
-    fn sum_by_key(self, owner: Rc<RefCell<Owner<T>>>) -> StreamVec<'scope, T, Changes> {
-        self.unary_frontier::<CapacityContainerBuilder<_>, _, _, _>(by_address(), "SumByKey", |_, _| {
-            let mut pending: BTreeMap<T, Pending<T>> = BTreeMap::new();
-            move |(input, frontier), output| {
-                let mut owner = owner.borrow_mut();
-                input.for_each(|capability, parcel| {
-                    let Some(time) = capability.least() else { return };
-                    owner.latest = owner.latest.clone().max(time.clone());
-                    let new = || Pending { capability: capability.delayed(time, 0), parcels: Vec::new(), sign: false };
-                    let waiting = pending.entry(time.clone()).or_insert_with(new);
-                    waiting.sign |= parcel.order == SIGN;
-                    waiting.parcels.push(std::mem::take(parcel));
-                });
-                while let Some(mut first) = pending.first_entry().filter(|first| !frontier.less_than(first.key())) {
-                    let complete = !frontier.less_equal(first.key());
-                    if complete || !owner.in_order {
-                        first.get_mut().parcels.sort_by_key(|parcel| parcel.order);
-                        let result = first.get_mut().parcels.drain(..).try_for_each(|parcel| owner.receive(parcel));
-                        owner.note(result);
-                    }
-                    if !complete {
-                        break;
-                    }
-                    let done = first.remove();
-                    if done.sign || owner.signs_every_time {
-                        let changes = owner.sign();
-                        output.session(&done.capability).give(owner.note(changes).unwrap_or_default());
+/// Updates are applied time by time, so what is signed or stored at a mark holds nothing later.
+pub fn sum<'scope>(
+    updates: Stream<'scope, Time, Parcel<Updates>>,
+    marks: StreamVec<'scope, Time, Mark>,
+    state: SumState,
+    env: &Environment,
+) -> Summed<'scope> {
+    let mut operator = AsyncOperator::new("Sum", updates.scope(), &env.abort);
+    let (updates, marks) = (operator.input(updates, by_address()), operator.input(marks, Pipeline));
+    let ((mut signed, signatures), (mut passed_on, barriers)) = (operator.output(), operator.output());
+    let latest_update = Box::new(operator.latest_time());
+    let mut summing = Summing { state, env: env.clone(), group: operator.group(env.workers) };
+    // Lossy counters depend on the order of their updates, so they wait until they have all of a time's.
+    let (needs_order, metrics) = (env.run.settings.counters != Counters::Exact, env.metrics.clone());
+    operator.run(async move |mut clock| {
+        while let Some(turn) = clock.next().await {
+            if turn.closed || !needs_order {
+                summing.add(updates.take(&turn.time))?;
+            }
+            if !turn.closed {
+                continue;
+            }
+            for mark in marks.take_items(&turn.time) {
+                match mark {
+                    Mark::Decay(decay) => summing.state.decay = decay,
+                    Mark::Measure { .. } => summing.measure(),
+                    Mark::Barrier(mut barrier) => {
+                        let began = Instant::now();
+                        if let Some(closing) = &mut barrier.closing {
+                            signed.send(summing.close(closing).await?.into_iter().collect());
+                            metrics.sign_time.add_time(began);
+                        }
+                        let began = Instant::now();
+                        if let Some(save) = &mut barrier.save {
+                            summing.save(save).await?;
+                            metrics.checkpoint_time.add_time(began);
+                        }
+                        summing.measure();
+                        passed_on.send(vec![*barrier]);
                     }
                 }
             }
-        })
-    }
+        }
+        // The last search may still be going on, and can use the memory.
+        drop(summing);
+        return_freed_memory();
+        Ok(())
+    });
+    Summed { signatures, barriers, latest_update }
 }

@@ -5,7 +5,7 @@ use hashbrown::{HashMap, HashSet};
 use crate::sketch::{Arrival, Bits, Changes, DocumentKey, Epoch, KeyId, Signatures, Snapshot, Step, Strings};
 
 /// The documents in the order of their arrival, which numbers them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Corpus {
     pub arrivals: Vec<Arrival>,
     /// Each one's id in the snapshot.

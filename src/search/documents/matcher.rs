@@ -8,7 +8,7 @@ use crate::search::band_index::BandIndex;
 use crate::search::bands::Banding;
 use crate::search::planes::Planes;
 use crate::search::sample::least_hashes;
-use crate::search::{Method, SearchReport, Team};
+use crate::search::{Collective, Method, SearchReport, Solo};
 use crate::sketch::{Bits, Epoch, Isa, KeyId, Seed, Signatures, Terms, hamming, multiversion, true_cosine};
 
 #[derive(Clone, Debug)]
@@ -70,24 +70,37 @@ const CROWD: usize = 4096;
 /// A bucket of more members than this is a [`LargeBucket`].
 const FEW: usize = 64;
 
-/// A large bucket.
+/// A bucket whose members are compared after all bands have been entered.
 struct LargeBucket {
     members: Vec<u32>,
     /// The members before this place have been searched already.
     old: usize,
 }
 
-multiversion! {
-    /// Does what [`propose`] does for all of `large`, one document at a time. Documents that share a large bucket
-    /// tend to share many, and a mark on each then finds the repeats far more cheaply than a set of pairs.
-    fn propose_in_large_buckets(large: &[LargeBucket], signatures: &Signatures, cut: u32, candidates: &mut Vec<Candidate>) {
-        let mut places: Vec<(u32, u32, u32)> = Vec::new();
-        for (number, bucket) in large.iter().enumerate() {
+impl LargeBucket {
+    /// Each new member with the number of its bucket and its place there, in order.
+    fn places(buckets: &[Self]) -> Vec<(u32, u32, u32)> {
+        let mut places = Vec::new();
+        for (number, bucket) in buckets.iter().enumerate() {
             places.extend((bucket.old..bucket.members.len()).map(|at| (bucket.members[at], number as u32, at as u32)));
         }
         places.sort_unstable();
-        let mut last_met_by = vec![0; if places.is_empty() { 0 } else { signatures.len() }];
-        for (later, bucket, at) in places {
+        places
+    }
+}
+
+multiversion! {
+    /// Does what [`propose`] does for some `places` of `large`, one document at a time. Documents that share a large
+    /// bucket tend to share many, and a mark on each then finds the repeats far more cheaply than a set of pairs.
+    fn propose_in_large_buckets(
+        large: &[LargeBucket],
+        places: &[(u32, u32, u32)],
+        signatures: &Signatures,
+        cut: u32,
+        last_met_by: &mut [u32],
+        candidates: &mut Vec<Candidate>
+    ) {
+        for &(later, bucket, at) in places {
             let (query, at) = (signatures.get(later as usize), at as usize);
             for &earlier in &large[bucket as usize].members[at.saturating_sub(CROWD)..at] {
                 if std::mem::replace(&mut last_met_by[earlier as usize], later) != later
@@ -114,10 +127,10 @@ pub struct Matcher {
 }
 
 impl Matcher {
-    pub fn new(options: MatchOptions, bits: Bits, team: &impl Team) -> Self {
+    pub fn new(options: MatchOptions, bits: Bits, group: &impl Collective) -> Self {
         let banding = options.family.as_ref().map(|family| family.banding(bits, &options));
         let index = options.family.as_ref().zip(banding).map(|(family, Banding { length, bands })| {
-            BandIndex::new(team.share(0..bands).map(|band| family.mask(options.seed, bits, band, length)))
+            BandIndex::new(group.share(0..bands).map(|band| family.mask(options.seed, bits, band, length)))
         });
         let (index, cut) = (index.unwrap_or_default(), hamming_cut(options.threshold, bits));
         Self { options, banding, index, cut, firsts: Vec::new(), planes: Planes::new(bits), seen: 0, crowded: false }
@@ -125,12 +138,12 @@ impl Matcher {
 
     /// This worker's share of the matches of the documents that are new to it. `vector` gives those that it owns, and
     /// recall is measured on a sample of the documents of `epoch`.
-    pub fn update(
+    pub async fn update(
         &mut self,
         corpus: &Corpus,
         epoch: Epoch,
         vector: impl Fn(KeyId) -> Option<Terms>,
-        team: &mut impl Team,
+        group: &mut impl Collective,
     ) -> (Vec<Match>, SearchReport) {
         let new = std::mem::replace(&mut self.seen, corpus.len()) as u32..corpus.len() as u32;
         let (firsts, copies): (Vec<u32>, Vec<u32>) =
@@ -141,18 +154,20 @@ impl Matcher {
 
         let mut candidates = Vec::new();
         if self.banding.is_some() {
-            self.look_up(corpus, &firsts, &mut candidates);
+            self.look_up(corpus, &firsts, &mut candidates, group).await;
             let current =
                 (known..self.firsts.len()).filter(|&at| corpus.arrivals[self.firsts[at] as usize].epoch == epoch);
             let hashes = current.clone().map(|at| (corpus.stored[self.firsts[at] as usize].hash64(), at as u32));
             let sample = least_hashes(hashes, (current.count() / 8).clamp(100, 2000));
-            self.scan(corpus, &team.share(sample).map(|at| at as usize).collect::<Vec<_>>(), AUDITED, &mut candidates);
+            let places: Vec<usize> = group.share(sample).map(|at| at as usize).collect();
+            self.scan(corpus, &places, AUDITED, &mut candidates, group).await;
         } else {
-            self.scan(corpus, &team.share(known..self.firsts.len()).collect::<Vec<_>>(), PROPOSED, &mut candidates);
+            let places: Vec<usize> = group.share(known..self.firsts.len()).collect();
+            self.scan(corpus, &places, PROPOSED, &mut candidates, group).await;
         }
 
         let (mut matches, mut audit) = (Vec::new(), [0u64; 2]);
-        check(corpus, candidates, vector, team, |(later, earlier, why), cosine| {
+        check(corpus, candidates, vector, group, |(later, earlier, why), cosine| {
             if cosine < self.options.threshold - 1e-12 {
                 return;
             }
@@ -163,12 +178,13 @@ impl Matcher {
                 let hamming = hamming(corpus.signatures.get(later as usize), corpus.signatures.get(earlier as usize));
                 matches.push(Match { earlier, later, hamming, cosine, copy: false });
             }
-        });
+        })
+        .await;
         let copy =
             |later: u32| Match { earlier: corpus.firsts[later as usize], later, hamming: 0, cosine: 1.0, copy: true };
-        matches.extend(team.share(copies).map(copy));
+        matches.extend(group.share(copies).map(copy));
 
-        let all = team.gather((audit, self.crowded));
+        let all = group.gather((audit, self.crowded)).await;
         let [missed, found] = [0, 1].map(|i| all.iter().map(|part| part.0[i]).sum::<u64>());
         let report = SearchReport {
             recall: (missed + found > 0).then(|| found as f64 / (missed + found) as f64),
@@ -184,37 +200,57 @@ impl Matcher {
     pub fn proposals(mut self, corpus: &Corpus) -> Vec<(u32, u32)> {
         let firsts: Vec<u32> = (0..corpus.len() as u32).filter(|&at| corpus.firsts[at as usize] == at).collect();
         let mut candidates = Vec::new();
-        self.look_up(corpus, &firsts, &mut candidates);
+        Solo::run(self.look_up(corpus, &firsts, &mut candidates, &mut Solo));
         candidates.sort_unstable();
         candidates.dedup();
         candidates.into_iter().map(|(later, earlier, _)| (later, earlier)).collect()
     }
 
-    fn look_up(&mut self, corpus: &Corpus, new: &[u32], candidates: &mut Vec<Candidate>) {
+    async fn look_up(
+        &mut self,
+        corpus: &Corpus,
+        new: &[u32],
+        candidates: &mut Vec<Candidate>,
+        group: &mut impl Collective,
+    ) {
         let (mut proposed, mut signatures, isa) =
             (HashSet::new(), Signatures::new(corpus.signatures.bits()), Isa::best());
         let mut large = Vec::new();
         let codes: Vec<(u32, &[u64])> = new.iter().map(|&document| (document, corpus.code(document))).collect();
         let mut members = Vec::new();
-        self.index.insert(codes.iter().copied(), |bucket| {
-            self.crowded |= bucket.len() > CROWD + 1;
-            let old = bucket.len() - bucket.gained();
-            members.clear();
-            bucket.members().skip(old.saturating_sub(CROWD)).for_each(|member| members.push(member));
-            let old = old.min(CROWD);
-            if members.len() > FEW {
-                return large.push(LargeBucket { members: members.clone(), old });
-            }
-            signatures.clear();
-            members.iter().for_each(|&member| signatures.push(corpus.signatures.get(member as usize)));
-            propose(isa, &members, &signatures, old, self.cut, &mut proposed);
-        });
+        self.index
+            .insert(codes.iter().copied(), group, async |bucket, _| {
+                self.crowded |= bucket.len() > CROWD + 1;
+                let old = bucket.len() - bucket.gained();
+                members.clear();
+                bucket.members().skip(old.saturating_sub(CROWD)).for_each(|member| members.push(member));
+                let old = old.min(CROWD);
+                if members.len() > FEW {
+                    return large.push(LargeBucket { members: members.clone(), old });
+                }
+                signatures.clear();
+                members.iter().for_each(|&member| signatures.push(corpus.signatures.get(member as usize)));
+                propose(isa, &members, &signatures, old, self.cut, &mut proposed);
+            })
+            .await;
         candidates.extend(proposed.into_iter().map(|(later, earlier)| (later, earlier, PROPOSED)));
-        propose_in_large_buckets(isa, &large, &corpus.signatures, self.cut, candidates);
+        let (places, mut last_met_by) = (LargeBucket::places(&large), Vec::new());
+        last_met_by.resize(if places.is_empty() { 0 } else { corpus.len() }, 0);
+        for places in places.chunks(256) {
+            propose_in_large_buckets(isa, &large, places, &corpus.signatures, self.cut, &mut last_met_by, candidates);
+            group.spend(places.len() * CROWD).await;
+        }
     }
 
     /// Compares the firsts at these places with all before them.
-    fn scan(&self, corpus: &Corpus, places: &[usize], why: u8, candidates: &mut Vec<Candidate>) {
+    async fn scan(
+        &self,
+        corpus: &Corpus,
+        places: &[usize],
+        why: u8,
+        candidates: &mut Vec<Candidate>,
+        group: &mut impl Collective,
+    ) {
         for places in places.chunks(512) {
             for start in (0..places.iter().copied().max().unwrap_or(0)).step_by(self.planes.tile()) {
                 for &at in places.iter().filter(|&&at| at > start) {
@@ -224,6 +260,7 @@ impl Matcher {
                         self.cut
                     });
                 }
+                group.spend(places.len() * self.planes.tile()).await;
             }
         }
     }
@@ -231,19 +268,19 @@ impl Matcher {
 
 /// Finds the cosine of each candidate. It goes to the owner of the later document, who sends it on with that vector
 /// to the owner of the earlier.
-fn check(
+async fn check(
     corpus: &Corpus,
     candidates: Vec<Candidate>,
     vector: impl Fn(KeyId) -> Option<Terms>,
-    team: &mut impl Team,
+    group: &mut impl Collective,
     mut checked: impl FnMut(Candidate, f64),
 ) {
-    let size = team.size();
+    let size = group.size();
     let stored = |document: u32| corpus.stored[document as usize];
     let owner = |document: u32| KeyId::owner(stored(document).hash64(), size);
     let mut parts = vec![Vec::new(); size];
     candidates.into_iter().for_each(|candidate| parts[owner(candidate.0)].push(candidate));
-    let mut mine: Vec<Candidate> = team.scatter(parts).concat();
+    let mut mine: Vec<Candidate> = group.scatter(parts).await.concat();
     mine.sort_unstable_by_key(|&(later, earlier, _)| (later, owner(earlier), earlier));
     mine.dedup_by(|next, kept| {
         let same = (next.0, next.1) == (kept.0, kept.1);
@@ -255,9 +292,10 @@ fn check(
         let (later, earlier, _) = request[0];
         requests[owner(earlier)].extend(vector(stored(later)).map(|terms| (terms, request.to_vec())));
     }
-    for (later, candidates) in team.scatter(requests).into_iter().flatten() {
+    for (later, candidates) in group.scatter(requests).await.into_iter().flatten() {
         for candidate in candidates {
             checked(candidate, vector(stored(candidate.1)).map_or(0.0, |earlier| true_cosine(&later, &earlier)));
+            group.spend(16 * later.0.len()).await;
         }
     }
 }

@@ -6,4 +6,4 @@ mod matcher;
 
 pub use corpus::Corpus;
 pub use family::{HashFamily, binomial, prefix_deviations};
-pub use matcher::{MatchOptions, Matcher, hamming_cut};
+pub use matcher::{Match, MatchOptions, Matcher, hamming_cut};

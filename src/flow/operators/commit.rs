@@ -1,0 +1,126 @@
+//! Writes each epoch and each checkpoint, in the order of their times.
+//!
+//! That order is what makes a crash safe: a checkpoint is written only after every earlier epoch, so a resume never
+//! starts beyond an epoch that is missing. The files are written on a thread of their own, and the operator holds the
+//! epoch's capability meanwhile. Its frontier therefore tells what is on the disk.
+
+use std::collections::HashMap;
+use std::time::Instant;
+
+use timely::dataflow::channels::pact::{Exchange, Pipeline};
+
+use super::ByEpoch;
+use super::clusters::LabelChange;
+use super::replicate::SnapshotVersion;
+use crate::error::Error;
+use crate::flow::async_operator::AsyncOperator;
+use crate::flow::background::Background;
+use crate::flow::{Barrier, Closing, Environment, Occasion};
+use crate::search::name_clusters;
+use crate::store::{FinishedEpoch, Manifest, PairChanges, Publisher, Tally};
+
+/// What became of an epoch.
+#[derive(Clone)]
+pub struct Outcome {
+    /// `None` if a stop has left the epoch to a later run to search.
+    pub published: Option<Manifest>,
+    /// What the operators have left out or changed, by cause.
+    pub noted: Tally,
+}
+
+/// All that the graph has to say at one barrier.
+struct Commit {
+    barrier: Barrier,
+    version: Option<SnapshotVersion>,
+    pairs: Vec<PairChanges>,
+    labels: Vec<LabelChange>,
+}
+
+struct Writer {
+    publisher: Publisher,
+    /// The label of the cluster of each id that is in one; `None` if clusters are not kept.
+    labels: Option<HashMap<u32, u32>>,
+}
+
+impl Writer {
+    /// The label and the rank of each key that is in a cluster.
+    fn relabel(&mut self, mut changes: Vec<LabelChange>, ranks: &[u32]) -> Option<Vec<(u32, u32)>> {
+        let labels = self.labels.as_mut()?;
+        differential_dataflow::consolidation::consolidate(&mut changes);
+        changes.iter().filter(|change| change.1 < 0).for_each(|((id, _), _)| _ = labels.remove(id));
+        labels.extend(changes.iter().filter(|change| change.1 > 0).map(|change| change.0));
+        Some(labels.iter().map(|(&id, &label)| (label, ranks[id as usize])).collect())
+    }
+
+    fn write(&mut self, Commit { barrier, version, pairs, labels }: Commit) -> Result<Option<Outcome>, Error> {
+        let checkpoint = barrier.save.map(|save| save.checkpoint);
+        let (Some(Closing { mut manifest, occasion, mut noted, abandoned, .. }), Some(version)) =
+            (barrier.closing, version)
+        else {
+            checkpoint.map(|checkpoint| self.publisher.checkpoint(checkpoint)).transpose()?;
+            return Ok(None);
+        };
+        if abandoned {
+            manifest.tally.add(&noted);
+            match occasion {
+                Occasion::Pending(pending) => self.publisher.postpone_again(*pending),
+                _ => self.publisher.postpone(manifest, &version.snapshot, checkpoint)?,
+            }
+            return Ok(Some(Outcome { published: None, noted }));
+        }
+        let (corpus, snapshot) = (version.corpus.as_ref(), version.snapshot);
+        let renamed = corpus.map_or(0, |corpus| corpus.renamed_in(manifest.index));
+        noted.skip("repeated ids, kept apart with #2, #3 and so on", renamed);
+        let crowded = manifest.search.as_ref().is_some_and(|report| report.crowded);
+        noted.skip("epochs with crowded buckets, whose members were not all compared", crowded.into());
+        manifest.tally.add(&noted);
+        let arrivals = corpus.map(|corpus| corpus.arrivals_by_rank(&snapshot)).unwrap_or_default();
+        let clusters = self.relabel(labels, &version.ranks).map(|labelled| name_clusters(labelled, &arrivals));
+        let epoch = FinishedEpoch { manifest, snapshot, arrivals, pairs: PairChanges::merge(pairs), clusters };
+        Ok(Some(Outcome { published: Some(self.publisher.publish(epoch, checkpoint)?), noted }))
+    }
+}
+
+/// Everything goes to worker 0, which has the `publisher`.
+pub fn commit<'scope>(
+    barriers: ByEpoch<'scope, Barrier>,
+    snapshots: ByEpoch<'scope, SnapshotVersion>,
+    pairs: ByEpoch<'scope, PairChanges>,
+    labels: ByEpoch<'scope, LabelChange>,
+    publisher: Option<Publisher>,
+    env: &Environment,
+) -> ByEpoch<'scope, Outcome> {
+    let mut operator = AsyncOperator::new("Commit", barriers.scope(), &env.abort);
+    let (barriers, snapshots) = (operator.input(barriers, Pipeline), operator.input(snapshots, Pipeline));
+    let (pairs, labels) = (operator.input(pairs, Exchange::new(|_| 0)), operator.input(labels, Exchange::new(|_| 0)));
+    let (mut output, outcomes) = operator.output();
+    let writer =
+        publisher.map(|publisher| Writer { publisher, labels: env.run.settings.keeps_clusters().then(HashMap::new) });
+    let metrics = env.metrics.clone();
+    operator.run(async move |mut clock| {
+        let (mut writer, mut waiting) =
+            (writer.map(|writer| Background::start("writer", writer)).transpose()?, Vec::new());
+        while let Some(turn) = clock.next().await {
+            waiting.extend(barriers.take_items(&turn.time));
+            // A checkpoint within an epoch needs only the earlier ones to be through.
+            for barrier in waiting.extract_if(.., |barrier| turn.closed || barrier.closing.is_none()) {
+                let (began, saves) = (Instant::now(), barrier.save.is_some());
+                let mut commit = Commit { barrier, version: None, pairs: Vec::new(), labels: Vec::new() };
+                if commit.barrier.closing.is_some() {
+                    commit.version = snapshots.take_items(&turn.time).next();
+                    commit.pairs.extend(pairs.take_items(&turn.time));
+                    commit.labels.extend(labels.take_items(&turn.time));
+                }
+                if let Some(writer) = &mut writer {
+                    output.send(writer.run(|writer| writer.write(commit)).await?.into_iter().collect());
+                }
+                if saves {
+                    metrics.checkpoints.add(1);
+                    metrics.checkpoint_time.add_time(began);
+                }
+            }
+        }
+        Ok(())
+    });
+    outcomes
+}

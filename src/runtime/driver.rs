@@ -1,0 +1,273 @@
+//! The loop that every worker runs. It asks the planner what there is to read and the policy what to do, and does it.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+use timely::worker::Worker;
+
+use super::context::Context;
+use super::feed::Order;
+use super::ledger::{Findings, Ledger, empty_input};
+use super::peers::{Failure, Peers};
+use super::phase::{self, Report};
+use super::planner::Planner;
+use super::policy::{Action, Heard, Policy, Standing, Store, Upcoming};
+use super::schedule::{Plan, Schedule};
+use super::start::{self, Start};
+use super::{Happening, Totals};
+use crate::error::Error;
+use crate::flow::{Barrier, Closing, Environment, Graph, Load, Occasion, Outcome, Save};
+use crate::metrics::unix_millis;
+use crate::sketch::{Decay, Epoch};
+use crate::store::{Folder, Manifest, OpenEpoch, Rejects};
+
+/// While the drivers wait for the graph, they tell each other this often whether one has been asked to stop.
+const WAIT: Duration = Duration::from_millis(100);
+
+/// What a worker tells the others after every phase, whether it has read or waited.
+#[derive(Clone, Serialize, Deserialize)]
+struct Status {
+    stop: bool,
+    now: i64,
+    since_checkpoint: Duration,
+    first_unwritten: Option<Epoch>,
+    load: Load,
+}
+
+struct Driver<'a> {
+    context: &'a Context,
+    env: Environment,
+    graph: Graph,
+    peers: Peers<'a>,
+    policy: Policy,
+    planner: Planner<'a>,
+    ledger: Ledger<'a>,
+    /// The newest epoch at the start, and the digest that a replay of it must arrive at.
+    published: Option<(Epoch, u64)>,
+    /// With the number of checkpoints, this names folders that no other attempt at this run will name.
+    session: u64,
+    checkpoints: u64,
+    saved_at: Instant,
+}
+
+pub fn drive<'a>(worker: &'a mut Worker, context: &'a Context) -> Result<Totals, Error> {
+    context.feed.wake_this_thread();
+    let Some(Start { opening, state, operators, env }) = start::start(worker, context)? else {
+        return Ok(Totals { interrupted: true, ..Totals::default() });
+    };
+    let written = Rc::new(RefCell::new(Totals::default()));
+    let (totals, hear) = (written.clone(), context.observer.hear.clone());
+    let graph = Graph::build(worker, &env, operators, move |Outcome { published, noted }| {
+        let totals = &mut *totals.borrow_mut();
+        totals.read.add(noted);
+        *(if published.is_some() { &mut totals.epochs } else { &mut totals.pending_epochs }) += 1;
+        published.iter().for_each(|manifest| hear(Happening::Published(manifest)));
+    });
+
+    let (job, peers) = (&context.job, Peers::new(worker, context.workers, &context.abort));
+    let first_epoch = state.pending.first().map_or(state.epoch, |pending| pending.manifest.index);
+    let mut policy =
+        Policy::new(job.is_live() || job.run.settings.keep_sums, opening.published.map(|newest| newest.0), first_epoch);
+    policy.hear(Heard { has_records: !job.addends.is_empty(), ..Heard::default() });
+    let rejects = (peers.index() == 0).then(|| Rejects::resume(&job.run.folder, state.rejects_bytes)).transpose()?;
+    let mut driver = Driver {
+        planner: Planner::new(context, Schedule::new(context, &state, opening.now), opening.session),
+        ledger: Ledger {
+            state,
+            read: Default::default(),
+            rejects,
+            observer: &context.observer,
+            metrics: env.metrics.clone(),
+        },
+        published: opening.published,
+        session: opening.session,
+        checkpoints: 0,
+        saved_at: Instant::now(),
+        context,
+        env,
+        graph,
+        peers,
+        policy,
+    };
+    let outcome = match driver.run() {
+        Ok(()) => Ok(()),
+        Err(Failure::Agreed(error)) => Err(error),
+        Err(Failure::Alone(error)) => return Err(error),
+    };
+    let interrupted = driver.policy.is_stopping();
+    driver.drain()?;
+    let mut totals = written.take();
+    totals.read.add(&driver.ledger.read);
+    let interrupted = interrupted || totals.pending_epochs > 0;
+    outcome.map(|()| Totals { interrupted, open_records: driver.ledger.state.tally.records, ..totals })
+}
+
+impl Driver<'_> {
+    fn run(&mut self) -> Result<(), Failure> {
+        self.reopen_pending_epochs()?;
+        loop {
+            let plan = self.planner.plan(&mut self.ledger, &mut self.policy, &mut self.peers)?;
+            let state = &self.ledger.state;
+            let (open, is_full) = (state.open.as_ref().map(|open| open.period), self.planner.schedule.room(state) == 0);
+            let upcoming = plan
+                .as_ref()
+                .map(|plan| Upcoming { period: plan.period, is_perishable: matches!(plan.order, Order::Stream(_)) });
+            match self.policy.decide(Standing { epoch: state.epoch, open, is_full }, upcoming) {
+                Action::Read => plan.map_or(Ok(()), |plan| self.read(&plan))?,
+                Action::Wait => drop(self.wait()?),
+                Action::Close { with_checkpoint, is_last } => self.close(Occasion::New, with_checkpoint, is_last)?,
+                Action::CloseAgain => self.close(Occasion::Replayed, false, false)?,
+                Action::Checkpoint(store) => self.checkpoint(store)?,
+                Action::Finish(store) => return self.finish(store),
+            }
+        }
+    }
+
+    /// Sends the epochs that a stop has left unsearched through the graph, ahead of any record.
+    fn reopen_pending_epochs(&mut self) -> Result<(), Error> {
+        for pending in std::mem::take(&mut self.ledger.state.pending) {
+            let epoch = pending.manifest.index;
+            if self.policy.is_catching_up(epoch) {
+                continue;
+            }
+            self.graph.skip_to(epoch);
+            while self.policy.must_wait_before(epoch) {
+                self.wait()?;
+            }
+            let closing = Closing::new(pending.manifest.clone(), Occasion::Pending(Box::new(pending)), false);
+            self.graph.send_barrier(Barrier { closing: Some(closing), save: None });
+        }
+        self.graph.skip_to(self.ledger.state.epoch);
+        self.env.metrics.epoch.set(self.ledger.state.epoch.0.into());
+        Ok(())
+    }
+
+    /// Ends a phase. Returns every worker's report, and whether the graph has ended on all of them.
+    fn confer(&mut self, report: Report) -> Result<(Vec<Report>, bool), Error> {
+        let status = Status {
+            stop: self.env.stop.load(Ordering::Relaxed),
+            now: unix_millis(),
+            since_checkpoint: self.saved_at.elapsed(),
+            first_unwritten: self.graph.first_unwritten(),
+            load: self.env.readings.borrow().load,
+        };
+        let (reports, all): (Vec<Report>, Vec<Status>) = self.peers.gather((report, status))?.into_iter().unzip();
+        let first_unwritten = all.iter().filter_map(|status| status.first_unwritten).min();
+        self.policy.hear(Heard {
+            has_records: reports.iter().any(|report| report.findings.tally.records > 0),
+            stop: all.iter().any(|status| status.stop),
+            checkpoint_is_due: all[0].since_checkpoint >= self.context.job.flags.checkpoint_interval(),
+            first_unwritten: first_unwritten.unwrap_or(self.ledger.state.epoch),
+        });
+        // The pipes and the search of this process go by its own flag.
+        self.env.stop.fetch_or(self.policy.is_stopping(), Ordering::Relaxed);
+        self.planner.schedule.now = all[0].now;
+        let total = |of: fn(Load) -> u64| all.iter().map(|status| of(status.load)).sum();
+        self.env.metrics.keys.set(total(|load| load.keys));
+        self.env.metrics.counter_bytes.set(total(|load| load.counter_bytes));
+        self.env.metrics.exchanged_bytes.set(total(|load| load.exchanged_bytes));
+        Ok((reports, first_unwritten.is_none()))
+    }
+
+    /// A phase without reading, which lasts until the commit moves on. Returns whether the graph has ended.
+    fn wait(&mut self) -> Result<bool, Error> {
+        self.env.metrics.closing.set(1);
+        let (graph, awaited) = (&self.graph, self.policy.first_unwritten());
+        let is_behind = || graph.first_unwritten().is_some_and(|epoch| epoch <= awaited);
+        self.peers.wait_while(Some(Instant::now() + WAIT), is_behind)?;
+        Ok(self.confer(Report::default())?.1)
+    }
+
+    /// Waits until all that is in the graph has been written, and every worker knows it.
+    fn drain(&mut self) -> Result<(), Error> {
+        self.graph.close();
+        while !self.wait()? {}
+        Ok(())
+    }
+
+    fn read(&mut self, plan: &Plan) -> Result<(), Failure> {
+        let (began, metrics, state) = (Instant::now(), self.env.metrics.clone(), &self.ledger.state);
+        metrics.closing.set(0);
+        let factor = self.env.run.settings.decay;
+        if state.open.is_none() && factor < 1.0 {
+            let periods = self.planner.schedule.periods_passed(state, plan.period);
+            self.graph.prepare_decay((periods > 0).then(|| Decay::new(factor, periods)));
+        }
+        let mut report = phase::read(self.context, &plan.order, &state.inputs, &mut self.graph, &mut self.peers)?;
+        report.findings.tally.add(&std::mem::take(&mut self.env.readings.borrow_mut().extracted));
+        let opened_at = self.planner.schedule.now;
+        let (mut reports, _) = self.confer(report)?;
+        metrics.ingest_time.add_time(began);
+
+        let mut findings = Findings::default();
+        reports.iter_mut().for_each(|report| findings.add(std::mem::take(&mut report.findings)));
+        if self.ledger.state.open.is_none() && findings.tally.records > 0 {
+            let label = self.planner.schedule.label(&self.ledger.state, plan.period);
+            self.ledger.state.open = Some(OpenEpoch { period: plan.period, label });
+            metrics.unpublished_since.set(opened_at as u64);
+        }
+        let progress: Vec<_> = reports.iter().filter_map(|report| report.progress.as_ref()).collect();
+        let bytes = self.planner.schedule.advance(&mut self.ledger.state, &plan.order, &progress, reports[0].took);
+        metrics.read_bytes.add(bytes);
+        let advanced = self.ledger.advance(progress.iter().flat_map(|progress| progress.positions.iter().copied()));
+        self.ledger.count(findings)?;
+        if self.peers.index() == 0 {
+            (self.context.observer.hear)(Happening::Progress);
+        }
+        let Some(error) = reports.into_iter().find_map(|report| report.error).or(advanced.err()) else { return Ok(()) };
+        // What a pipe gave before the error cannot be had again. A file can, and may be mended further back.
+        if let Order::Stream(_) = plan.order {
+            let store = self.policy.take_checkpoint();
+            self.checkpoint(store)?;
+        }
+        Err(Failure::Agreed(error))
+    }
+
+    fn save(&mut self, sums_folder: impl FnOnce(u64, u64) -> Option<String>) -> Result<Save, Error> {
+        (self.checkpoints, self.saved_at) = (self.checkpoints + 1, Instant::now());
+        Ok(Save { checkpoint: self.ledger.checkpoint()?, sums_folder: sums_folder(self.session, self.checkpoints) })
+    }
+
+    fn checkpoint(&mut self, store: Store) -> Result<(), Error> {
+        let save = self
+            .save(|session, serial| (store == Store::PositionsAndSums).then(|| Folder::sums_name(session, serial)))?;
+        self.graph.send_barrier(Barrier { closing: None, save: Some(save) });
+        Ok(())
+    }
+
+    fn close(&mut self, occasion: Occasion, with_checkpoint: bool, is_last: bool) -> Result<(), Failure> {
+        let (index, digest, settings) =
+            (self.ledger.state.epoch, self.ledger.state.digest, &self.context.job.run.settings);
+        if self.published.is_some_and(|published| published.0 == index && published.1 != digest) {
+            return Err(Failure::Agreed(self.ledger.diverged()));
+        }
+        let Some((label, tally)) = self.ledger.state.close_epoch() else { return Ok(()) };
+        self.env.metrics.epoch.set(index.next().0.into());
+        self.env.metrics.unpublished_since.set(0);
+        let manifest = Manifest { index, label, tally, min_count: settings.min_count, digest, ..Manifest::default() };
+        let sums_folder = |session, serial| {
+            Some(if settings.keep_sums { Folder::kept_sums_name(index) } else { Folder::sums_name(session, serial) })
+        };
+        let save = with_checkpoint.then(|| self.save(sums_folder)).transpose()?;
+        self.graph.send_barrier(Barrier { closing: Some(Closing::new(manifest, occasion, is_last)), save });
+        Ok(())
+    }
+
+    fn finish(&mut self, store: Store) -> Result<(), Failure> {
+        let has_ended = !self.policy.is_stopping();
+        if has_ended && self.policy.is_catching_up(self.ledger.state.epoch) {
+            return Err(Failure::Agreed(self.ledger.diverged()));
+        }
+        self.checkpoint(store)?;
+        let state = &self.ledger.state;
+        if has_ended && state.closed.records + state.tally.records == 0 {
+            let causes: String =
+                state.tally.skipped.iter().map(|(cause, count)| format!("; {cause}: {count}")).collect();
+            return Err(Failure::Agreed(empty_input(&causes)));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,137 @@
+//! Hands a process's batches to its workers: from splits that can be replayed, from the spool of a replay by date, or from a stream.
+
+mod splits;
+mod spool;
+mod stream;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Wake, Waker};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+pub use splits::{SplitFeed, SplitOrder};
+pub use spool::{Piece, SpoolFeed, SpoolWriter};
+pub use stream::{Dates, StreamFeed, StreamOrder, StreamStatus};
+
+use crate::error::Error;
+use crate::input::{Batch, Position};
+use crate::source::Source;
+use crate::store::InputState;
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// What a phase reads. Every process gets the same order, and works out its own part.
+#[derive(Clone, Debug)]
+pub enum Order {
+    Splits(SplitOrder),
+    Pieces(Vec<Piece>),
+    Stream(StreamOrder),
+    /// Nothing, for a moment.
+    Idle(Duration),
+}
+
+/// A batch for a worker.
+pub struct Taken {
+    pub batch: Batch,
+    pub input: u32,
+    /// Its place among the batches of the phase, where they have an order.
+    pub order: u64,
+    pub late: u64,
+}
+
+pub enum Take {
+    Batch(Taken),
+    /// There may be more before this time. The worker is woken when there is.
+    Wait(Instant),
+    Over,
+}
+
+/// Where a process's inputs stand after a phase.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Progress {
+    /// Each input that was read, its position, and whether that is its end.
+    pub positions: Vec<(u32, Position, bool)>,
+    pub bytes: u64,
+    /// Whether the phase ended because it had used all its batches.
+    pub spent: bool,
+    pub stream: Option<StreamStatus>,
+}
+
+/// The threads that take from a feed. Waking one that is at work costs next to nothing, so all are woken.
+#[derive(Default)]
+pub struct Takers(Mutex<Vec<Thread>>);
+
+impl Takers {
+    pub fn add_this_thread(&self) {
+        lock(&self.0).push(thread::current());
+    }
+}
+
+impl Wake for Takers {
+    fn wake(self: Arc<Self>) {
+        lock(&self.0).iter().filter(|taker| taker.id() != thread::current().id()).for_each(Thread::unpark);
+    }
+}
+
+pub struct Feed {
+    splits: SplitFeed,
+    spool: SpoolFeed,
+    pub stream: StreamFeed,
+    takers: Arc<Takers>,
+}
+
+impl Feed {
+    pub fn new(
+        replayable: Arc<dyn Source>,
+        stream: Option<Arc<dyn Source>>,
+        spool: PathBuf,
+        process: usize,
+        processes: usize,
+    ) -> Self {
+        let takers = Arc::<Takers>::default();
+        let waker = Waker::from(takers.clone());
+        Self {
+            splits: SplitFeed::new(replayable, waker.clone(), process, processes),
+            spool: SpoolFeed::new(spool, process, processes),
+            stream: StreamFeed::new(stream, waker, process),
+            takers,
+        }
+    }
+
+    /// Has the calling thread woken whenever a wait for a batch may be over.
+    pub fn wake_this_thread(&self) {
+        self.takers.add_this_thread();
+    }
+
+    /// Called by one worker of the process, before any takes.
+    pub fn begin(&self, order: &Order, inputs: &[InputState]) {
+        match order {
+            Order::Splits(order) => self.splits.begin(order, inputs),
+            Order::Pieces(pieces) => self.spool.begin(pieces),
+            Order::Stream(order) => self.stream.begin(order),
+            Order::Idle(_) => {}
+        }
+    }
+
+    pub fn take(&self, order: &Order, began: Instant) -> Result<Take, Error> {
+        match order {
+            Order::Splits(_) => self.splits.take(),
+            Order::Pieces(_) => Ok(self.spool.take()?.map_or(Take::Over, Take::Batch)),
+            Order::Stream(order) => self.stream.take(order, began),
+            Order::Idle(time) => Ok(if began.elapsed() < *time { Take::Wait(began + *time) } else { Take::Over }),
+        }
+    }
+
+    /// Called by one worker of the process, after all takes.
+    pub fn end(&self, order: &Order) -> Progress {
+        match order {
+            Order::Splits(_) => self.splits.end(),
+            Order::Stream(order) => self.stream.end(order),
+            Order::Pieces(_) | Order::Idle(_) => Progress::default(),
+        }
+    }
+}

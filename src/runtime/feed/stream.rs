@@ -1,0 +1,165 @@
+//! The split that a process can read only once. Its records are taken as they come, up to the end of the epoch.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+use std::task::Waker;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Progress, Take, Taken, lock};
+use crate::error::Error;
+use crate::input::{Batch, Position, Record};
+use crate::settings::CalendarUnit;
+use crate::source::{Next, Source, SplitReader};
+use crate::store::InputState;
+
+#[derive(Clone, Debug)]
+pub struct StreamOrder {
+    /// The number of process 0's stream among the inputs. Those of the others follow it.
+    pub first_input: u32,
+    pub batches: usize,
+    pub records: u64,
+    pub patience: Duration,
+    pub dates: Option<Dates>,
+}
+
+/// For epochs by the calendar: reading stops at the first record dated after the open period.
+#[derive(Clone, Copy, Debug)]
+pub struct Dates {
+    pub unit: CalendarUnit,
+    /// With none, no record is taken: the phase only finds the first date.
+    pub open: Option<i64>,
+    pub late_before: i64,
+}
+
+impl Dates {
+    fn period(self, record: &Record) -> i64 {
+        self.unit.period(record.time.unwrap_or_default())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct StreamStatus {
+    pub ended: bool,
+    /// The period of the next record, if it has come.
+    pub next: Option<i64>,
+}
+
+#[derive(Default)]
+struct State {
+    reader: Option<Box<dyn SplitReader>>,
+    /// Batches that have been read and not yet taken, each with the position after it.
+    held: VecDeque<Result<(Batch, Position), Error>>,
+    ended: bool,
+    position: Position,
+    batches: usize,
+    records: u64,
+    serial: u64,
+}
+
+pub struct StreamFeed {
+    source: Option<Arc<dyn Source>>,
+    waker: Waker,
+    process: u32,
+    state: Mutex<State>,
+}
+
+/// Moves the first `count` records, and all that is said of the batch, to a batch of their own.
+fn split_front(batch: &mut Batch, count: usize) -> Batch {
+    let (rejects, skipped, notices) =
+        (batch.rejects.split_off(0), std::mem::take(&mut batch.skipped), batch.notices.split_off(0));
+    let mut front = Batch { content: batch.content, rejects, skipped, notices, ..Batch::default() };
+    batch.records[..count].iter().for_each(|record| front.push(record, batch.text(record), batch.label(record)));
+    batch.records.drain(..count);
+    front
+}
+
+impl StreamFeed {
+    pub fn new(source: Option<Arc<dyn Source>>, waker: Waker, process: usize) -> Self {
+        Self { source, waker, process: process as u32, state: Mutex::default() }
+    }
+
+    fn read(&self, state: &mut State) -> Result<Option<(Batch, Position)>, Error> {
+        let reader = match (&mut state.reader, &self.source) {
+            (Some(reader), _) => reader,
+            (none, Some(source)) => none.insert(source.open(&InputState::stream(""), &self.waker)?),
+            (None, None) => return Ok(None),
+        };
+        let next = reader.read(u64::MAX)?;
+        state.ended = matches!(next, Next::Ended);
+        Ok(if let Next::Batch(batch) = next { Some((batch, reader.position())) } else { None })
+    }
+
+    /// Holds one more batch, if one has come.
+    fn receive(&self, state: &mut State) {
+        let next = self.read(state).transpose();
+        state.held.extend(next);
+    }
+
+    /// Shows `look` the stream from its start for as long as it returns true. The batches are kept for the run.
+    pub fn preview(
+        &self,
+        is_aborted: impl Fn() -> bool,
+        mut look: impl FnMut(&Batch) -> Result<bool, Error>,
+    ) -> Result<(), Error> {
+        let (state, mut seen) = (&mut *lock(&self.state), 0);
+        while !state.ended && !is_aborted() {
+            self.receive(state);
+            match state.held.get(seen) {
+                Some(Ok((batch, _))) if look(batch)? => seen += 1,
+                Some(_) => break,
+                None => std::thread::sleep(Duration::from_millis(2)),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn begin(&self, order: &StreamOrder) {
+        let state = &mut *lock(&self.state);
+        (state.batches, state.records, state.serial) = (order.batches, order.records, 0);
+    }
+
+    pub fn take(&self, order: &StreamOrder, began: Instant) -> Result<Take, Error> {
+        let state = &mut *lock(&self.state);
+        if state.batches == 0 || state.records == 0 || began.elapsed() >= order.patience {
+            return Ok(Take::Over);
+        }
+        if state.held.is_empty() {
+            self.receive(state);
+        }
+        let Some((mut batch, position)) = state.held.pop_front().transpose().inspect_err(|_| state.batches = 0)? else {
+            return Ok(if state.ended { Take::Over } else { Take::Wait(began + order.patience) });
+        };
+        let is_open = |record: &&Record| order.dates.is_none_or(|dates| Some(dates.period(record)) <= dates.open);
+        let count =
+            batch.records.iter().take(usize::try_from(state.records).unwrap_or(usize::MAX)).take_while(is_open).count();
+        (state.batches, state.records, state.serial) =
+            (state.batches - 1, state.records - count as u64, state.serial + 1);
+        if count < batch.records.len() {
+            let front = split_front(&mut batch, count);
+            state.held.push_front(Ok((std::mem::replace(&mut batch, front), position)));
+            state.records = 0;
+        } else {
+            state.position = position;
+        }
+        if state.records == 0 || state.batches == 0 {
+            // The phase is over for the workers that are waiting, too.
+            self.waker.wake_by_ref();
+        }
+        let is_late = |record: &&Record| order.dates.is_some_and(|dates| dates.period(record) < dates.late_before);
+        let late = batch.records.iter().filter(is_late).count() as u64;
+        Ok(Take::Batch(Taken { batch, input: order.first_input + self.process, order: state.serial, late }))
+    }
+
+    pub fn end(&self, order: &StreamOrder) -> Progress {
+        let state = lock(&self.state);
+        let next = state.held.front().and_then(|held| held.as_ref().ok()?.0.records.first());
+        let status = StreamStatus {
+            ended: state.ended && state.held.is_empty(),
+            next: next.zip(order.dates).map(|(record, dates)| dates.period(record)),
+        };
+        let positions = vec![(order.first_input + self.process, state.position, true)];
+        Progress { positions, bytes: 0, spent: state.batches == 0, stream: Some(status) }
+    }
+}

@@ -1,0 +1,211 @@
+//! What to read next, and for which epoch. Every worker works out the same from the same state.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::context::Context;
+use super::feed::{Dates, Order, Progress, SplitOrder, StreamOrder, StreamStatus};
+use super::replay::Replay;
+use crate::settings::{CalendarUnit, EpochRule};
+use crate::sketch::Counters;
+use crate::store::Checkpoint;
+
+/// How long a phase should last. It bounds the wait for a signal, a checkpoint or the end of a wall epoch.
+const PHASE: Duration = Duration::from_millis(500);
+
+pub struct Plan {
+    /// The period of the epoch that the order reads for. An open epoch of another period closes first.
+    pub period: i64,
+    pub order: Order,
+}
+
+pub struct Schedule {
+    rule: EpochRule,
+    workers: usize,
+    processes: usize,
+    /// Whether updates must be applied in the order of the input.
+    in_order: bool,
+    phase: Duration,
+    /// The batches that a process reads in a phase, which follow its speed.
+    batches: usize,
+    /// The process that reads each input alone, if one does.
+    readers: Vec<Option<usize>>,
+    pub replay: Replay,
+    /// Of each process. Empty until the run has come to its streams.
+    streams: Vec<StreamStatus>,
+    /// The number of the first among the inputs.
+    first_stream: u32,
+    /// Worker 0's clock at the end of the last phase, in Unix milliseconds.
+    pub now: i64,
+}
+
+impl Schedule {
+    pub fn new(context: &Context, state: &Checkpoint, now: i64) -> Self {
+        let (job, rule) = (&context.job, context.job.run.settings.epoch);
+        let wall = if let EpochRule::Wall(interval) = rule { interval.0 / 2 } else { PHASE };
+        let mut schedule = Self {
+            rule,
+            workers: context.workers,
+            processes: context.processes,
+            in_order: job.run.settings.counters != Counters::Exact,
+            phase: PHASE.min(wall).min(job.flags.checkpoint_interval()),
+            batches: 2 * context.workers,
+            readers: Vec::new(),
+            replay: Replay::default(),
+            streams: Vec::new(),
+            first_stream: 0,
+            now,
+        };
+        schedule.divide(state);
+        schedule
+    }
+
+    /// Learns from a phase that used all its batches. Lossy counters hold a phase's updates, so theirs stay short.
+    fn pace(&mut self, took: Duration) {
+        let factor = (self.phase.as_secs_f64() / took.as_secs_f64().max(1e-6)).clamp(0.25, 4.0);
+        let most = if self.in_order { 4 } else { 2048 };
+        self.batches = (((self.batches / self.workers) as f64 * factor) as usize).clamp(1, most) * self.workers;
+    }
+
+    /// Deals the unfinished inputs out to the processes by size. Those too large to be dealt evenly are read by all.
+    pub fn divide(&mut self, state: &Checkpoint) {
+        let mut sizes: Vec<(u64, u32)> =
+            state.unfinished().map(|(number, input)| (input.stamp.bytes, number)).collect();
+        sizes.sort_unstable_by(|a, b| b.cmp(a));
+        for shared in 0..=sizes.len() {
+            let mut loads = vec![0u64; self.processes];
+            self.readers = vec![None; state.inputs.len()];
+            for &(size, number) in &sizes[shared..] {
+                let process = (0..loads.len()).min_by_key(|&process| loads[process]).unwrap_or(0);
+                loads[process] += size + 1;
+                self.readers[number as usize] = Some(process);
+            }
+            let total: u64 = sizes.iter().map(|size| size.0 + 1).sum();
+            let mean = loads.iter().sum::<u64>() / self.processes as u64;
+            if loads.iter().all(|&load| load <= mean + total / self.processes as u64 / 10 + (1 << 20)) {
+                return;
+            }
+        }
+    }
+
+    /// The records that the open epoch still takes.
+    pub fn room(&self, state: &Checkpoint) -> u64 {
+        if let EpochRule::Records(records) = self.rule { records.saturating_sub(state.tally.records) } else { u64::MAX }
+    }
+
+    /// The period of what is read now from input number `input`, where it does not go by the records' dates.
+    fn period(&self, state: &Checkpoint, input: i64) -> i64 {
+        match self.rule {
+            EpochRule::All | EpochRule::Records(_) => 0,
+            EpochRule::File => input,
+            EpochRule::Wall(interval) => interval.period(self.now).max(state.reached_period().unwrap_or(i64::MIN)),
+            EpochRule::Calendar(_) => state.open.as_ref().map_or(0, |open| open.period),
+        }
+    }
+
+    /// How long to wait for input at the most.
+    fn patience(&self, most: Duration) -> Duration {
+        let EpochRule::Wall(interval) = self.rule else { return most };
+        most.min(Duration::from_millis((interval.start(interval.period(self.now) + 1) - self.now) as u64))
+    }
+
+    pub fn files(&self, state: &Checkpoint) -> Option<Plan> {
+        if let EpochRule::Calendar(_) = self.rule {
+            let (period, pieces) = self.replay.next(state, self.batches * self.processes)?;
+            return Some(Plan { period, order: Order::Pieces(pieces) });
+        }
+        let unfinished = || state.unfinished().map(|(number, _)| number);
+        let first = unfinished().next()?;
+        let reader = |number: u32| self.readers.get(number as usize).copied().flatten();
+        let inputs: Vec<(u32, Option<usize>)> = match self.rule {
+            EpochRule::File => vec![(first, None)],
+            _ if self.in_order || self.room(state) < u64::MAX => {
+                unfinished().take(self.batches).map(|number| (number, None)).collect()
+            }
+            _ => {
+                let any_shared = unfinished().any(|number| reader(number).is_none());
+                unfinished()
+                    .map(|number| (number, reader(number)))
+                    .filter(|input| input.1.is_none() == any_shared)
+                    .collect()
+            }
+        };
+        let order = Order::Splits(SplitOrder { inputs, batches: self.batches, records: self.room(state) });
+        Some(Plan { period: self.period(state, first.into()), order })
+    }
+
+    pub fn has_streams(&self) -> bool {
+        !self.streams.is_empty()
+    }
+
+    /// `inputs` are the numbers of the streams, one for each process.
+    pub fn add_streams(&mut self, inputs: Range<usize>) {
+        (self.first_stream, self.streams) = (inputs.start as u32, vec![StreamStatus::default(); inputs.len()]);
+    }
+
+    pub fn stream(&self, state: &Checkpoint) -> Option<Plan> {
+        self.streams.iter().find(|stream| !stream.ended)?;
+        let first_input = self.first_stream;
+        let dates = if let EpochRule::Calendar(unit) = self.rule { Some(self.dates(state, unit)) } else { None };
+        let (batches, records, patience) = (self.batches, self.room(state), self.patience(2 * PHASE));
+        let period = dates.and_then(|dates| dates.open).unwrap_or(self.period(state, first_input.into()));
+        Some(Plan { period, order: Order::Stream(StreamOrder { first_input, batches, records, patience, dates }) })
+    }
+
+    /// A period ends when every stream has shown a record of a later one, or has ended.
+    fn dates(&self, state: &Checkpoint, unit: CalendarUnit) -> Dates {
+        let next = self.streams.iter().filter(|stream| !stream.ended).map(|stream| stream.next).min().flatten();
+        let open = match &state.open {
+            Some(open) => next.max(Some(open.period)),
+            None => next.map(|next| next.max(state.closed_period.unwrap_or(i64::MIN))),
+        };
+        Dates { unit, open, late_before: open.max(state.closed_period.map(|closed| closed + 1)).unwrap_or(i64::MIN) }
+    }
+
+    /// Learns from a phase, given each process's progress. Returns the bytes that were read.
+    pub fn advance(&mut self, state: &mut Checkpoint, order: &Order, progress: &[&Progress], took: Duration) -> u64 {
+        let mut spent = progress.iter().any(|progress| progress.spent);
+        let mut bytes = progress.iter().map(|progress| progress.bytes).sum();
+        if let Order::Pieces(pieces) = order {
+            self.replay.advance(state, pieces.len());
+            (spent, bytes) =
+                (pieces.len() == self.batches * self.processes, pieces.iter().map(|piece| piece.bytes).sum());
+        }
+        for (known, progress) in self.streams.iter_mut().zip(progress) {
+            *known = progress.stream.unwrap_or(*known);
+        }
+        if spent {
+            self.pace(took);
+        }
+        bytes
+    }
+
+    /// A wait for new files.
+    pub fn idle(&self, state: &Checkpoint) -> Plan {
+        Plan { period: self.period(state, -1), order: Order::Idle(self.patience(PHASE)) }
+    }
+
+    /// The name of an epoch that opens now. One that would repeat an earlier name has its index added.
+    pub fn label(&self, state: &Checkpoint, period: i64) -> String {
+        let again = state.closed_period == Some(period);
+        let (label, repeats) = match self.rule {
+            EpochRule::All => ("all".into(), again),
+            EpochRule::Records(_) => (String::new(), false),
+            EpochRule::Calendar(unit) => (unit.label(period), again),
+            EpochRule::Wall(interval) => (interval.label(period), again),
+            EpochRule::File => {
+                let name = &state.inputs[period as usize].source.name;
+                (name.clone(), state.inputs.iter().any(|input| input.source.name == *name && input.is_started()))
+            }
+        };
+        if repeats { format!("{label}+{}", state.epoch) } else { label }
+    }
+
+    /// How many times the decay applies before an epoch of this period.
+    pub fn periods_passed(&self, state: &Checkpoint, period: i64) -> u64 {
+        state.closed_period.map_or(0, |closed| match self.rule {
+            EpochRule::Calendar(_) | EpochRule::Wall(_) => period.saturating_sub(closed).max(0) as u64,
+            EpochRule::All | EpochRule::File | EpochRule::Records(_) => 1,
+        })
+    }
+}

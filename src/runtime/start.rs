@@ -1,0 +1,150 @@
+//! What every worker does before its first record: agrees on the folder and the state, and loads its sums.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use timely::worker::Worker;
+
+use super::context::Context;
+use super::peers::Peers;
+use super::weight_table;
+use crate::cluster::Damaged;
+use crate::error::{Error, ErrorKind};
+use crate::features::Rules;
+use crate::flow::{Environment, ExtractState, Searcher, State, SumState};
+use crate::metrics::unix_millis;
+use crate::settings::Search;
+use crate::sketch::{Epoch, KeyTable};
+use crate::source::root_paths;
+use crate::store::{Checkpoint, Entry, Publisher, SumsReader};
+
+/// What worker 0 tells the others once the folder is ready.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Opening {
+    pub session: u64,
+    /// The checkpoint, as JSON.
+    state: String,
+    /// The newest epoch, and its digest.
+    pub published: Option<(Epoch, u64)>,
+    pub now: i64,
+}
+
+/// Makes the folder ready. `None` if a signal came first.
+fn open(context: &Context) -> Result<Option<Opening>, Error> {
+    let (job, folder) = (&context.job, &context.job.run.folder);
+    let mut state = match &job.fresh {
+        Some((lists, state)) => {
+            let pool = job
+                .addends
+                .first()
+                .map_or_else(|| Ok(job.run.settings.pool()), |first| first.folder.pool(&job.run.settings))?;
+            // A merge starts with records that its own folder does not hold until its one epoch is written.
+            folder.create(
+                &job.run.settings,
+                &pool,
+                lists,
+                &Checkpoint { roots: state.roots.clone(), ..Checkpoint::default() },
+            )?;
+            state.clone()
+        }
+        None => {
+            folder.recover()?;
+            let has_epochs = !folder.epochs()?.is_empty();
+            for (name, was, now) in folder.settings()?.differences(&job.run.settings) {
+                if has_epochs && ["min-count", "top", "threshold", "search", "recall"].contains(&&*name) {
+                    context.observer.notice(format!(
+                        "--{name} goes from {was} to {now} with the next epoch; `streamsig merge` on this run alone searches its sums anew"
+                    ));
+                }
+            }
+            folder.write_settings(&job.run.settings)?;
+            folder.checkpoint()?
+        }
+    };
+    if !job.roots.is_empty() || context.stream.is_some() {
+        state.roots = job.roots.clone();
+    }
+    if !weight_table::ensure_table(context, root_paths(&state))? {
+        return Ok(None);
+    }
+    let newest = folder.epochs()?.pop().map(|epoch| folder.manifest(epoch)).transpose()?;
+    let session =
+        getrandom::u64().map_err(|error| Error::new(ErrorKind::Io, format!("cannot get a random number: {error}")))?;
+    if context.processes > 1 {
+        folder.write_session(session)?;
+    }
+    Ok(Some(Opening {
+        session,
+        state: serde_json::to_string(&state).map_err(|error| Error::new(ErrorKind::Internal, error))?,
+        published: newest.map(|manifest| (manifest.index, manifest.digest)),
+        now: unix_millis(),
+    }))
+}
+
+pub struct Start {
+    pub opening: Opening,
+    pub state: Checkpoint,
+    pub operators: State,
+    pub env: Environment,
+}
+
+/// Fills the table of worker number `index` of `size` with its keys of the checkpoint, or of the runs to add up.
+fn load_sums(
+    table: &mut KeyTable,
+    context: &Context,
+    state: &Checkpoint,
+    index: usize,
+    size: usize,
+) -> Result<(), Error> {
+    let run = &context.job.run;
+    if let Some(sums) = &state.sums {
+        let absorb = |entry: Entry<'_>| Ok::<_, Error>(table.absorb(entry.key, &entry.state())?);
+        SumsReader::open(&run.folder, sums)?.for_each_owned(index, size, absorb)?;
+    }
+    context.job.addends.iter().try_for_each(|addend| addend.add_to(table, run.settings.is_documents(), index, size))
+}
+
+fn restore(context: &Context, state: &Checkpoint, index: usize, size: usize) -> Result<State, Error> {
+    let (run, settings) = (&context.job.run, &context.job.run.settings);
+    let rarity = run.rarity()?;
+    let (model, rules) = (run.model(rarity.clone())?, Rules::new(settings, &run.folder.lists()?, rarity));
+    let table = settings.is_documents().then(|| run.folder.table(settings)).transpose()?;
+    let documents = table.map(|table| settings.match_options(&table));
+    let extraction = ExtractState::new(settings, Arc::new(rules), model.pool(), size);
+    let mut sums = SumState::new(settings, model, documents.as_ref(), state);
+    sums.fill(|table| load_sums(table, context, state, index, size))?;
+    let searcher = match documents {
+        _ if settings.search == Search::None => None,
+        Some(options) => Some(sums.document_searcher(options)),
+        None => Some(Searcher::signatures(settings.search_options())),
+    };
+    Ok(State { extraction, sums, searcher, publisher: (index == 0).then(|| Publisher::new(run.clone(), state)) })
+}
+
+/// `None` if a stop came before the run could begin.
+pub fn start(worker: &mut Worker, context: &Context) -> Result<Option<Start>, Error> {
+    let mut peers = Peers::new(worker, context.workers, &context.abort);
+    let (job, index) = (&context.job, peers.index());
+    let opening = if index == 0 { open(context)? } else { None };
+    let Some(opening) = peers.broadcast(|| opening)? else { return Ok(None) };
+    if job.process > 0 && !job.run.folder.has_session(opening.session) {
+        let (folder, rule) = (job.run.folder.path().display(), "--out must be one folder that all processes share");
+        return Err(Error::new(
+            ErrorKind::Cluster,
+            format!("{folder} is not the folder that process 0 writes to; {rule}"),
+        ));
+    }
+    let state: Checkpoint = serde_json::from_str(&opening.state).or(Err(Damaged))?;
+    let operators = restore(context, &state, index, peers.size())?;
+    // The first checkpoint may delete files that a slower worker is still loading.
+    peers.barrier()?;
+    let env = Environment {
+        run: job.run.clone(),
+        workers: context.workers,
+        abort: context.abort.clone(),
+        stop: context.observer.stop.clone(),
+        metrics: if index.is_multiple_of(context.workers) { context.observer.metrics.clone() } else { Arc::default() },
+        readings: Default::default(),
+    };
+    Ok(Some(Start { opening, state, operators, env }))
+}

@@ -1,0 +1,58 @@
+//! All that one call of a job gives, whether by the command line or by the library.
+
+use std::path::PathBuf;
+
+use clap::{Args, FromArgMatches};
+
+use super::file::{JobFile, keys, unknown_key_advice};
+use super::{RunFlags, SettingFlags, SettingsError};
+
+#[derive(Clone, Debug, Default, Args)]
+pub struct Call {
+    /// Files, folders, or - for standard input
+    #[arg(value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    /// A TOML file with an `inputs` list and a key for each flag. Flags win over it
+    #[arg(long, value_name = "FILE")]
+    pub job: Option<PathBuf>,
+    #[command(flatten)]
+    pub flags: RunFlags,
+    #[command(flatten)]
+    pub settings: SettingFlags,
+}
+
+impl Call {
+    /// These, and for the rest `others`.
+    fn or(self, others: Self) -> Self {
+        Self {
+            inputs: if self.inputs.is_empty() { others.inputs } else { self.inputs },
+            job: self.job.or(others.job),
+            flags: self.flags.or(others.flags),
+            settings: self.settings.or(others.settings),
+        }
+    }
+
+    /// Adds settings by the names of their flags. They are read by the command line's own parser, so the two cannot
+    /// come to differ.
+    pub fn with_named(self, named: &[(String, String)]) -> Result<Self, SettingsError> {
+        let known = [vec!["job".into()], keys::<SettingFlags>(), keys::<RunFlags>()].concat();
+        if let Some((unknown, _)) = named.iter().find(|(name, _)| !known.contains(name)) {
+            return Err(SettingsError(format!("unknown setting '{unknown}'; {}", unknown_key_advice(unknown, &known))));
+        }
+        let parser = Self::augment_args(clap::Command::new("job").no_binary_name(true).args_override_self(true));
+        let matches = parser.try_get_matches_from(named.iter().map(|(name, value)| format!("--{name}={value}")));
+        let given = matches.and_then(|matches| Self::from_arg_matches(&matches)).map_err(|error| {
+            let text = error.to_string();
+            let lines = text.lines().take_while(|line| !line.is_empty()).map(str::trim);
+            SettingsError(lines.collect::<Vec<_>>().join(" ").trim_start_matches("error: ").into())
+        })?;
+        Ok(given.or(self))
+    }
+
+    /// Fills in from the job file what the call itself leaves open.
+    pub fn with_job_file(mut self) -> Result<Self, SettingsError> {
+        let Some(path) = self.job.take() else { return Ok(self) };
+        let JobFile { inputs, settings, flags } = JobFile::read(&path)?;
+        Ok(self.or(Self { inputs, job: None, flags, settings }))
+    }
+}
