@@ -14,13 +14,18 @@ fn files(folder: &Path) -> Vec<PathBuf> {
 
 #[test]
 fn damage_to_any_file_is_named_and_never_misread() {
+    damage_every_file("--weights rarity --clusters", 15);
+    damage_every_file("--search cells --store changes --keep-epochs 1", 12);
+}
+
+fn damage_every_file(flags: &str, count: usize) {
     let (scratch, mut random) = (Scratch::new(), Random::new(1));
     scratch.write("posts.jsonl", posts(1, 60, 1));
-    scratch.ok("run posts.jsonl --epoch records:30 --weights rarity --clusters --min-count 3 --workers 1 --out run");
+    scratch.ok(&format!("run posts.jsonl --epoch records:30 {flags} --min-count 3 --workers 1 --out run"));
     let readers = ["export run", "pairs run", "pairs run --changes", "similar run w1", "clusters run"];
     let whole = readers.map(|reader| scratch.ok(reader));
     let all: Vec<PathBuf> = files(&scratch.path("run")).into_iter().filter(|path| !path.ends_with("lock")).collect();
-    assert_eq!(all.len(), 15);
+    assert_eq!(all.len(), count);
     for path in all {
         let (bytes, name) = (fs::read(&path).unwrap(), path.file_name().unwrap().to_str().unwrap());
         let flip =
@@ -37,12 +42,12 @@ fn damage_to_any_file_is_named_and_never_misread() {
                     ran.err
                 );
             }
-            if name.ends_with(".sums") || name == "checkpoint.json" {
+            if name.ends_with(".sums") || name.ends_with(".cells") || name == "checkpoint.json" {
                 scratch.fails("run --resume --out run", 1, &[name]);
             }
         }
         fs::remove_file(&path).unwrap();
-        scratch.fails("verify run", 1, &[name]);
+        scratch.fails("verify run", 1, &[if name == "retired.json" { "manifest.json" } else { name }]);
         fs::write(&path, bytes).unwrap();
     }
     scratch.ok("verify run");
@@ -71,15 +76,21 @@ fn a_folder_of_the_users_is_not_cleared() {
     assert_eq!(scratch.read("mine/epochs/notes.txt"), "mine");
 }
 
-/// The fixtures were written by the first release of format 1, and are never made again. They also pin the pool,
+/// The fixtures were written by the first release of their format, and are never made again. They also pin the pool,
 /// the hashes and the tokenizer: going on with them must equal a new run.
 #[test]
-fn runs_of_format_1_open_whole_and_go_on() {
-    let (scratch, fixtures) = (Scratch::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"));
+fn runs_of_every_format_open_whole_and_go_on() {
+    open_whole_and_go_on("format-1", &["words", "decayed", "documents"]);
+    open_whole_and_go_on("format-2", &["cells", "documents"]);
+}
+
+fn open_whole_and_go_on(format: &str, runs: &[&str]) {
+    let (scratch, fixtures) =
+        (Scratch::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(format));
     for path in files(&fixtures) {
         scratch.write(path.strip_prefix(&fixtures).unwrap().to_str().unwrap(), fs::read(&path).unwrap());
     }
-    for run in ["words", "decayed", "documents"] {
+    for &run in runs {
         scratch.ok(&format!("verify {run}"));
         assert_eq!(scratch.result(run), scratch.read(&format!("{run}.tsv")));
         scratch.ok(&format!("run first.jsonl --job {run}.toml --out new-{run}"));
@@ -90,4 +101,29 @@ fn runs_of_format_1_open_whole_and_go_on() {
         assert_eq!(scratch.result(run), scratch.result(&format!("new-{run}")));
         assert_ne!(scratch.result(run), scratch.read(&format!("{run}.tsv")));
     }
+}
+
+/// A resume is all that an upgrade is. It is killed ever later, until it gets through.
+#[test]
+fn an_upgrade_that_is_killed_halfway_loses_nothing() {
+    let (scratch, fixtures) = (Scratch::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1"));
+    for path in files(&fixtures) {
+        let name = path.strip_prefix(&fixtures).unwrap().to_str().unwrap();
+        scratch.write(name, fs::read(&path).unwrap());
+        scratch.write(&format!("calm/{name}"), fs::read(&path).unwrap());
+    }
+    let (old, call) = (scratch.history("words"), "run second.jsonl --resume --store changes --search cells --out");
+    scratch.ok(&format!("{call} calm/words"));
+    for attempt in 0.. {
+        let mut running = scratch.start(&format!("{call} words"));
+        std::thread::sleep(std::time::Duration::from_millis(attempt * attempt));
+        running.child().kill().unwrap();
+        let finished = running.wait().code == Some(0);
+        scratch.ok("verify words");
+        assert_eq!(scratch.history("words")[..old.len()], old);
+        if finished {
+            break;
+        }
+    }
+    assert!(scratch.history("words").len() > old.len() && scratch.history("words") == scratch.history("calm/words"));
 }

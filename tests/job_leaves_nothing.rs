@@ -52,7 +52,15 @@ fn however_a_job_ends() {
     let stopped = job("stopped").input(scratch.path("quiet"));
     let stop = stopped.stop_handle();
     let is_through = |event| matches!(event, Event::Progress(progress) if progress.records == 5000);
-    assert!(stopped.on_event(move |event| is_through(event).then(|| stop.stop()).unwrap_or(())).run().unwrap().stopped);
+    assert!(
+        stopped
+            .on_event(move |event| if is_through(event) {
+                stop.stop()
+            })
+            .run()
+            .unwrap()
+            .stopped
+    );
     check("a job has been stopped");
 
     hosts(&scratch, "hosts", 2);

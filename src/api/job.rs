@@ -95,6 +95,7 @@ impl<'a> Job<'a> {
     /// Checks the call and takes the folder. `child` is this process's number if `--processes` has started it.
     pub(crate) fn prepare(&self, records: Option<RecordSink>, child: Option<usize>) -> Result<Prepared, Error> {
         let Call { inputs, flags, settings, .. } = self.call.clone().with_named(&self.named)?.with_job_file()?;
+        // Only a program gives settings by name. The command has parsed its own.
         if !self.named.is_empty() {
             flags.check_embedded()?;
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Error, Pair, Snapshot};
 use crate::sketch::Epoch;
-use crate::store::{self, EpochFiles, Manifest, StoreError};
+use crate::store::{self, Manifest, PairReader, StoreError};
 
 /// What one epoch of a [`Run`] holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -76,8 +76,7 @@ impl Run {
     /// The pairs that the run found for an epoch, sorted.
     pub fn pairs(&self, epoch: Epoch) -> Result<Vec<Pair>, Error> {
         let (mut pairs, text) = (Vec::new(), |key: &[u8]| String::from_utf8_lossy(key).into_owned());
-        let table =
-            self.0.folder.manifest(epoch).and_then(|manifest| EpochFiles::of(&self.0.folder, &manifest).pairs(false));
+        let table = self.0.folder.manifest(epoch).and_then(|manifest| PairReader::new(&self.0).pairs(&manifest));
         let read = table.and_then(|table| {
             table.for_each(|row| {
                 pairs.push(Pair { a: text(row.a), b: text(row.b), hamming: row.hamming, cosine: row.cosine });

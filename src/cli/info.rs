@@ -33,7 +33,7 @@ fn public(manifest: &Manifest) -> Value {
     value
         .as_object_mut()
         .into_iter()
-        .for_each(|fields| fields.retain(|name, _| !["digest", "files", "sums"].contains(&&**name)));
+        .for_each(|fields| fields.retain(|name, _| !["digest", "delta", "files", "sums"].contains(&&**name)));
     value
 }
 
@@ -87,7 +87,7 @@ impl Args {
                 .iter()
                 .try_for_each(|(cause, &count)| writeln!(out, "{}: {}", printable(cause), grouped(count)))?;
             let checkpoint = run.folder.checkpoint()?;
-            if checkpoint.open.is_some() || checkpoint.unfinished().next().is_some() {
+            if checkpoint.open.is_some() || !checkpoint.pending.is_empty() || checkpoint.unfinished().next().is_some() {
                 let (records, inputs) = (
                     counted(checkpoint.tally.records, "record"),
                     counted(checkpoint.unfinished().count() as u64, "input"),

@@ -11,6 +11,7 @@ mod failure;
 mod first_stories;
 mod generate;
 mod info;
+mod jobs;
 mod log;
 mod merge;
 mod metrics_server;
@@ -52,6 +53,7 @@ struct Arguments {
 enum Command {
     Demo(demo::Args),
     Run(Box<run::Args>),
+    Jobs(jobs::Args),
     Similar(similar::Args),
     Compare(compare::Args),
     Pairs(pairs::Args),
@@ -74,6 +76,7 @@ impl Command {
         match self {
             Self::Demo(args) => args.run(),
             Self::Run(args) => args.run(),
+            Self::Jobs(args) => args.run(),
             Self::Similar(args) => args.run(),
             Self::Compare(args) => args.run(),
             Self::Pairs(args) => args.run(),

@@ -198,7 +198,12 @@ impl Rows {
         self.held.take().unwrap_or_default().iter().try_for_each(|texts| self.aligned(texts))
     }
 
-    pub fn finish(mut self) -> io::Result<()> {
+    /// Writes all rows so far. A table's columns keep their widths from then on.
+    pub fn flush(&mut self) -> io::Result<()> {
         self.release().and_then(|()| self.out.flush())
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.flush()
     }
 }

@@ -1,38 +1,85 @@
 //! `streamsig pairs`.
 
-use super::Failure;
-use super::output::{Cell, OutputArgs};
-use super::reading::{EpochArgs, note_unsearched};
-use crate::store::EpochFiles;
+use std::time::Duration;
 
-/// List the similar pairs of an epoch
+use super::Failure;
+use super::output::{Cell, OutputArgs, Rows};
+use super::reading::{EpochArgs, note_unsearched};
+use crate::query::{ChangeFeed, for_each_arrival_and_departure};
+use crate::sketch::Epoch;
+use crate::store::{PairReader, PairRow, PairRows, Run};
+
+const COLUMNS: [&str; 6] = ["epoch", "a", "b", "hamming", "cosine", "diff"];
+const LOOK_EVERY: Duration = Duration::from_millis(100);
+const EXAMPLES: &str = "\
+Examples:
+  streamsig pairs run --format csv > pairs.csv
+  streamsig pairs run --epoch 1987-03 --changes
+  streamsig pairs run --changes --from 0 --follow --ignore-distance";
+
+/// List the similar pairs of an epoch, or how they change from epoch to epoch
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "Examples:\n  streamsig pairs run --format csv > pairs.csv\n  streamsig pairs run --epoch 1987-03 --changes"
-)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     epoch: EpochArgs,
-    /// List what the epoch added (1) and withdrew (-1) instead
+    /// List what the epoch added (1) and withdrew (-1) instead. A pair whose distance changed is withdrawn and added
     #[arg(long)]
     changes: bool,
+    /// List the changes of this epoch and of all later ones, in order, with each one's index in a first column
+    #[arg(long, value_name = "INDEX-or-LABEL", requires = "changes", conflicts_with = "epoch")]
+    from: Option<String>,
+    /// Then wait for new epochs, and list each as it is published
+    #[arg(long, requires = "from")]
+    follow: bool,
+    /// List only the pairs that came or went
+    #[arg(long, requires = "changes")]
+    ignore_distance: bool,
     #[command(flatten)]
     output: OutputArgs,
 }
 
 impl Args {
+    fn columns(&self) -> std::ops::Range<usize> {
+        usize::from(self.from.is_none())..COLUMNS.len() - usize::from(!self.changes)
+    }
+
+    fn print(&self, epoch: Epoch, pairs: &PairRows, out: &mut Rows) -> Result<(), Failure> {
+        let print = |pair: PairRow<'_>| {
+            let [epoch, hamming, diff] = [epoch.0.into(), pair.hamming.into(), pair.diff.into()].map(Cell::Integer);
+            let cells = [epoch, Cell::Text(pair.a), Cell::Text(pair.b), hamming, Cell::Real(pair.cosine), diff];
+            Ok::<_, Failure>(out.row(&cells[self.columns()])?)
+        };
+        if self.ignore_distance { for_each_arrival_and_departure(pairs, print) } else { pairs.for_each(print) }
+    }
+
+    fn feed(&self, from: &str) -> Result<(), Failure> {
+        let run = Run::open(&self.epoch.dir)?;
+        let mut feed = ChangeFeed::new(&run, from, self.follow)?;
+        // A start that has been pruned is refused before even the header is written.
+        let (mut next, mut out) = (feed.next()?, self.output.rows(&COLUMNS)?);
+        next.iter().for_each(|(manifest, _)| note_unsearched(manifest));
+        loop {
+            match next {
+                Some((manifest, changes)) => self.print(manifest.index, &changes, &mut out)?,
+                None if self.follow => std::thread::sleep(LOOK_EVERY),
+                None => return Ok(out.finish()?),
+            }
+            out.flush()?;
+            next = feed.next()?;
+        }
+    }
+
     pub fn run(self) -> Result<(), Failure> {
+        if let Some(from) = &self.from {
+            return self.feed(from);
+        }
         let (run, manifest) = self.epoch.manifest()?;
         note_unsearched(&manifest);
-        let (pairs, width) =
-            (EpochFiles::of(&run.folder, &manifest).pairs(self.changes)?, 4 + usize::from(self.changes));
-        let mut rows = self.output.rows(&["a", "b", "hamming", "cosine", "diff"][..width])?;
-        pairs.for_each(|pair| {
-            let (hamming, diff) = (Cell::Integer(pair.hamming.into()), Cell::Integer(pair.diff.into()));
-            Ok::<_, Failure>(
-                rows.row(&[Cell::Text(pair.a), Cell::Text(pair.b), hamming, Cell::Real(pair.cosine), diff][..width])?,
-            )
-        })?;
-        Ok(rows.finish()?)
+        let mut reader = PairReader::new(&run);
+        let pairs = if self.changes { reader.changes(&manifest) } else { reader.pairs(&manifest) }?;
+        let mut out = self.output.rows(&COLUMNS[self.columns()])?;
+        self.print(manifest.index, &pairs, &mut out)?;
+        Ok(out.finish()?)
     }
 }

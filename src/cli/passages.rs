@@ -14,7 +14,7 @@ use crate::settings::TextRecord;
 /// Offsets count characters from 0, and an end is just past the last one. Matches that overlap are joined.
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Example:\n  streamsig run sources/ --job jobs/passages.toml --out index\n  streamsig passages index essay.txt"
+    after_help = "Example:\n  streamsig run sources/ --job passages --out index\n  streamsig passages index essay.txt"
 )]
 pub struct Args {
     #[command(flatten)]

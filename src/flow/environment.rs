@@ -20,6 +20,7 @@ pub struct Environment {
     /// Set once the run has been asked to checkpoint and end.
     pub stop: Arc<AtomicBool>,
     pub metrics: Arc<Metrics>,
+    pub notice: Arc<dyn Fn(String)>,
     pub readings: Rc<RefCell<Readings>>,
 }
 

@@ -44,11 +44,16 @@ pub struct Barrier {
     pub save: Option<Save>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Closing {
     /// A draft, which still lacks what later operators will find.
     pub manifest: Manifest,
-    pub occasion: Occasion,
+    /// Whether it was published before a crash. Its records have been read again to bring the state up to date.
+    pub is_published: bool,
+    /// Set if it closed before a stop, which left it to this run to search. The sums are already past it.
+    pub pending: Option<Box<PendingEpoch>>,
+    /// The share of the known input that has been read, if the input has a size.
+    pub progress: Option<f64>,
     /// Whether no epoch follows, so that operators can free their state as soon as they are through.
     pub last: bool,
     /// What the operators have left out or changed, by cause.
@@ -57,25 +62,12 @@ pub struct Closing {
     pub abandoned: bool,
 }
 
-impl Closing {
-    pub fn new(manifest: Manifest, occasion: Occasion, last: bool) -> Self {
-        Self { manifest, occasion, last, noted: Tally::default(), abandoned: false }
-    }
-}
-
-#[derive(Clone)]
-pub enum Occasion {
-    New,
-    /// It was published before a crash, and its records have been read again to bring the sums up to date.
-    Replayed,
-    /// It closed before a stop, which left it to this run to search. The sums are already past it.
-    Pending(Box<PendingEpoch>),
-}
-
 #[derive(Clone)]
 pub struct Save {
     /// Where the inputs stand. The operators fill in where their own state is stored.
     pub checkpoint: Checkpoint,
-    /// The folder for the sums; `None` if they have not changed since they were last stored.
-    pub sums_folder: Option<String>,
+    /// A folder that is this checkpoint's alone.
+    pub folder: String,
+    /// Whether the sums have changed since they were last stored.
+    pub has_sums: bool,
 }

@@ -12,5 +12,5 @@ mod operators;
 pub use environment::{Environment, Load};
 pub use graph::{Graph, State};
 pub use group::WorkerGroup;
-pub use marks::{Barrier, Closing, Occasion, Save};
+pub use marks::{Barrier, Closing, Save};
 pub use operators::{ExtractState, Outcome, Searcher, SumState};

@@ -2,11 +2,11 @@
 
 use crate::error::Error;
 use crate::sketch::{DocumentKey, Epoch, KeyId, KeyTable};
-use crate::store::{Folder, StoredSums, SumsReader};
+use crate::store::{Run, StoredSums, SumsReader};
 
 /// One of the runs to add up.
 pub struct Addend {
-    pub folder: Folder,
+    pub run: Run,
     pub sums: StoredSums,
     /// The number that its first input has in the merged run.
     pub first_input: u32,
@@ -15,7 +15,7 @@ pub struct Addend {
 impl Addend {
     /// Adds the keys that `worker` of `workers` owns.
     pub fn add_to(&self, table: &mut KeyTable, documents: bool, worker: usize, workers: usize) -> Result<(), Error> {
-        let reader = SumsReader::open(&self.folder, &self.sums)?;
+        let reader = SumsReader::open(&self.run, &self.sums)?;
         if !documents {
             return reader.for_each_owned(worker, workers, |entry| Ok(table.absorb(entry.key, &entry.state())?));
         }

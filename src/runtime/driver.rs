@@ -19,7 +19,7 @@ use super::schedule::{Plan, Schedule};
 use super::start::{self, Start};
 use super::{Happening, Totals};
 use crate::error::Error;
-use crate::flow::{Barrier, Closing, Environment, Graph, Load, Occasion, Outcome, Save};
+use crate::flow::{Barrier, Closing, Environment, Graph, Load, Outcome, Save};
 use crate::metrics::unix_millis;
 use crate::sketch::{Decay, Epoch};
 use crate::store::{Folder, Manifest, OpenEpoch, Rejects};
@@ -118,8 +118,8 @@ impl Driver<'_> {
             match self.policy.decide(Standing { epoch: state.epoch, open, is_full }, upcoming) {
                 Action::Read => plan.map_or(Ok(()), |plan| self.read(&plan))?,
                 Action::Wait => drop(self.wait()?),
-                Action::Close { with_checkpoint, is_last } => self.close(Occasion::New, with_checkpoint, is_last)?,
-                Action::CloseAgain => self.close(Occasion::Replayed, false, false)?,
+                Action::Close { with_checkpoint, is_last } => self.close(with_checkpoint, is_last)?,
+                Action::CloseAgain => self.close(false, false)?,
                 Action::Checkpoint(store) => self.checkpoint(store)?,
                 Action::Finish(store) => return self.finish(store),
             }
@@ -130,14 +130,20 @@ impl Driver<'_> {
     fn reopen_pending_epochs(&mut self) -> Result<(), Error> {
         for pending in std::mem::take(&mut self.ledger.state.pending) {
             let epoch = pending.manifest.index;
-            if self.policy.is_catching_up(epoch) {
+            let is_published = self.policy.is_catching_up(epoch);
+            if is_published && !self.env.run.settings.search_has_history() {
                 continue;
             }
             self.graph.skip_to(epoch);
             while self.policy.must_wait_before(epoch) {
                 self.wait()?;
             }
-            let closing = Closing::new(pending.manifest.clone(), Occasion::Pending(Box::new(pending)), false);
+            let closing = Closing {
+                manifest: pending.manifest.clone(),
+                is_published,
+                pending: Some(Box::new(pending)),
+                ..Closing::default()
+            };
             self.graph.send_barrier(Barrier { closing: Some(closing), save: None });
         }
         self.graph.skip_to(self.ledger.state.epoch);
@@ -226,19 +232,19 @@ impl Driver<'_> {
         Err(Failure::Agreed(error))
     }
 
-    fn save(&mut self, sums_folder: impl FnOnce(u64, u64) -> Option<String>) -> Result<Save, Error> {
+    fn save(&mut self, store: Store) -> Result<Save, Error> {
         (self.checkpoints, self.saved_at) = (self.checkpoints + 1, Instant::now());
-        Ok(Save { checkpoint: self.ledger.checkpoint()?, sums_folder: sums_folder(self.session, self.checkpoints) })
+        let (folder, has_sums) = (Folder::sums_name(self.session, self.checkpoints), store == Store::PositionsAndSums);
+        Ok(Save { checkpoint: self.ledger.checkpoint()?, folder, has_sums })
     }
 
     fn checkpoint(&mut self, store: Store) -> Result<(), Error> {
-        let save = self
-            .save(|session, serial| (store == Store::PositionsAndSums).then(|| Folder::sums_name(session, serial)))?;
+        let save = self.save(store)?;
         self.graph.send_barrier(Barrier { closing: None, save: Some(save) });
         Ok(())
     }
 
-    fn close(&mut self, occasion: Occasion, with_checkpoint: bool, is_last: bool) -> Result<(), Failure> {
+    fn close(&mut self, with_checkpoint: bool, is_last: bool) -> Result<(), Failure> {
         let (index, digest, settings) =
             (self.ledger.state.epoch, self.ledger.state.digest, &self.context.job.run.settings);
         if self.published.is_some_and(|published| published.0 == index && published.1 != digest) {
@@ -248,11 +254,17 @@ impl Driver<'_> {
         self.env.metrics.epoch.set(index.next().0.into());
         self.env.metrics.unpublished_since.set(0);
         let manifest = Manifest { index, label, tally, min_count: settings.min_count, digest, ..Manifest::default() };
-        let sums_folder = |session, serial| {
-            Some(if settings.keep_sums { Folder::kept_sums_name(index) } else { Folder::sums_name(session, serial) })
+        let (read, all) = (self.env.metrics.read_bytes.get(), self.env.metrics.input_bytes.get());
+        let progress = (read > 0 && !self.context.job.is_live()).then(|| read as f64 / all.max(read) as f64);
+        let closing = Closing {
+            manifest,
+            is_published: self.policy.is_catching_up(index),
+            progress,
+            last: is_last,
+            ..Closing::default()
         };
-        let save = with_checkpoint.then(|| self.save(sums_folder)).transpose()?;
-        self.graph.send_barrier(Barrier { closing: Some(Closing::new(manifest, occasion, is_last)), save });
+        let save = with_checkpoint.then(|| self.save(Store::PositionsAndSums)).transpose()?;
+        self.graph.send_barrier(Barrier { closing: Some(closing), save });
         Ok(())
     }
 

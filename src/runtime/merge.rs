@@ -66,7 +66,7 @@ impl Prepared {
                 }
             }
             let first_input = merged.inputs.len() as u32;
-            addends.extend(state.sums.map(|sums| Addend { folder: run.folder.clone(), sums, first_input }));
+            addends.extend(state.sums.map(|sums| Addend { run: run.clone(), sums, first_input }));
             merged.tally.add(&state.closed);
             merged.digest = merged.digest.wrapping_add(state.digest);
             merged.closed_period = merged.closed_period.max(state.closed_period);

@@ -76,7 +76,7 @@ impl Prepared {
             Err(crate::store::StoreError::NoRun(_)) => None,
             Err(error) => return Err(error.into()),
         };
-        if !has_input && !(resume && stored.is_some()) {
+        if !(has_input || resume && stored.is_some()) {
             return usage("give at least one input: a file, a folder, or - for standard input");
         }
         if !resume || stored.is_none() {

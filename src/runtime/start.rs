@@ -37,7 +37,7 @@ fn open(context: &Context) -> Result<Option<Opening>, Error> {
             let pool = job
                 .addends
                 .first()
-                .map_or_else(|| Ok(job.run.settings.pool()), |first| first.folder.pool(&job.run.settings))?;
+                .map_or_else(|| Ok(job.run.settings.pool()), |first| first.run.folder.pool(&job.run.settings))?;
             // A merge starts with records that its own folder does not hold until its one epoch is written.
             folder.create(
                 &job.run.settings,
@@ -98,8 +98,11 @@ fn load_sums(
 ) -> Result<(), Error> {
     let run = &context.job.run;
     if let Some(sums) = &state.sums {
-        let absorb = |entry: Entry<'_>| Ok::<_, Error>(table.absorb(entry.key, &entry.state())?);
-        SumsReader::open(&run.folder, sums)?.for_each_owned(index, size, absorb)?;
+        let absorb = |entry: Entry<'_>| {
+            let (key, layer) = (entry.key, entry.layer);
+            Ok::<_, Error>(table.restore(key, &entry.state(), layer)?)
+        };
+        SumsReader::open(run, sums)?.for_each_owned(index, size, absorb)?;
     }
     context.job.addends.iter().try_for_each(|addend| addend.add_to(table, run.settings.is_documents(), index, size))
 }
@@ -116,6 +119,11 @@ fn restore(context: &Context, state: &Checkpoint, index: usize, size: usize) -> 
     let searcher = match documents {
         _ if settings.search == Search::None => None,
         Some(options) => Some(sums.document_searcher(options)),
+        None if settings.search == Search::Cells => {
+            let stored = state.cells.clone().filter(|stored| stored.top == settings.top);
+            let saved = stored.as_ref().map_or(Ok(Vec::new()), |stored| stored.read_share(&run.folder, index, size))?;
+            Some(Searcher::cells(settings, stored, saved))
+        }
         None => Some(Searcher::signatures(settings.search_options())),
     };
     Ok(State { extraction, sums, searcher, publisher: (index == 0).then(|| Publisher::new(run.clone(), state)) })
@@ -143,6 +151,10 @@ pub fn start(worker: &mut Worker, context: &Context) -> Result<Option<Start>, Er
         workers: context.workers,
         abort: context.abort.clone(),
         stop: context.observer.stop.clone(),
+        notice: {
+            let observer = context.observer.clone();
+            Arc::new(move |text| observer.notice(text))
+        },
         metrics: if index.is_multiple_of(context.workers) { context.observer.metrics.clone() } else { Arc::default() },
         readings: Default::default(),
     };

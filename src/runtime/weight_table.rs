@@ -142,7 +142,7 @@ pub fn ensure_table(context: &Context, roots: Vec<std::path::PathBuf>) -> Result
         };
     }
     let table = match (job.addends.first(), &settings.weights_from) {
-        (Some(addend), _) => Some(addend.folder.table(settings)?),
+        (Some(addend), _) => Some(addend.run.folder.table(settings)?),
         (None, Some(from)) => Some(borrowed(settings, from)?),
         (None, None) => counted(context, roots)?,
     };

@@ -1,10 +1,11 @@
-//! Finding near signatures: the exact scan, PLEB and bands. No I/O and no threads.
+//! Finding near signatures: the exact scan, PLEB, bands and cells. No I/O and no threads.
 //!
-//! Every search is a function of the snapshot and the settings alone. Work is divided among a [`Collective`], and what is
+//! Every search but [`cells`] is a function of the snapshot and the settings alone. Work is divided among a [`Collective`], and what is
 //! kept from the epoch before is only a quicker way to the same answer.
 
 mod band_index;
 mod bands;
+pub mod cells;
 mod collective;
 mod components;
 pub mod documents;
@@ -21,7 +22,7 @@ mod targets;
 
 pub use collective::{Collective, Message, Pause, Solo};
 pub use components::{components, name_clusters};
-pub use link_diff::{DealtLists, LinkDiff};
+pub use link_diff::{DealtLists, Link, LinkDiff};
 pub use neighbour_search::{Method, NeighbourSearch, SearchOptions, SearchReport};
 pub use neighbours::{Goal, Neighbour};
 pub use scan::nearest;

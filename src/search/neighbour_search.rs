@@ -1,4 +1,4 @@
-//! One worker's part in the search of each epoch, by whichever method.
+//! One worker's part in the search of each epoch, by the scan, PLEB or bands.
 
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +20,7 @@ pub enum Method {
     Scan,
     Pleb,
     Bands,
+    Cells,
 }
 
 #[derive(Clone, Debug)]
@@ -71,11 +72,25 @@ pub struct SearchReport {
     pub band_length: Option<usize>,
     /// Whether a bucket was too full for all its members to be compared.
     pub crowded: bool,
+    /// For `cells`: their number, and how many keys were compared with the members of those around them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cells: Option<usize>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lookups: Option<u64>,
 }
 
 impl SearchReport {
     pub(super) fn of(method: Method) -> Self {
-        Self { method, recall: None, permutations: None, bands: None, band_length: None, crowded: false }
+        Self {
+            method,
+            recall: None,
+            permutations: None,
+            bands: None,
+            band_length: None,
+            crowded: false,
+            cells: None,
+            lookups: None,
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use super::neighbours::{Goal, Neighbour, Neighbours};
 use super::{Collective, scan};
 use crate::sketch::{KeyId, Snapshot};
 
-const QUERIES: usize = 500;
+pub const QUERIES: usize = 500;
 
 /// The `count` indices with the least hashes, in the order of those.
 pub fn least_hashes(hashes: impl Iterator<Item = (u64, u32)>, count: usize) -> Vec<u32> {

@@ -12,8 +12,9 @@ pub struct Call {
     /// Files, folders, or - for standard input
     #[arg(value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
-    /// A TOML file with an `inputs` list and a key for each flag. Flags win over it
-    #[arg(long, value_name = "FILE")]
+    /// A TOML file with an `inputs` list and a key for each flag, or a name that `streamsig jobs` lists. Inputs and
+    /// flags win over it
+    #[arg(long, value_name = "FILE-or-NAME")]
     pub job: Option<PathBuf>,
     #[command(flatten)]
     pub flags: RunFlags,

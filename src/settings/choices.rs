@@ -45,7 +45,12 @@ choice! {
 
 choice! {
     /// How pairs are found.
-    Search { #[default] Auto, Scan, Pleb, Bands, None }
+    Search { #[default] Auto, Scan, Pleb, Bands, Cells, None }
+}
+
+choice! {
+    /// What the files of an epoch hold.
+    Store { #[default] Whole, Changes }
 }
 
 choice! {

@@ -47,12 +47,22 @@ impl Settings {
         (count * self.count_unit() as f64 - 1e-6).ceil() as i64
     }
 
+    /// The stored count below which decay forgets a key.
+    pub fn least_kept_count(&self) -> i64 {
+        self.stored_count(self.forget_below).max(1)
+    }
+
     pub fn pool(&self) -> Pool {
         Pool::new(self.seed, self.bits, self.projection, self.pool_size)
     }
 
     pub fn rarity(&self, table: FeatureCounts) -> Rarity {
         Rarity::new(table, self.stop_commonest.unwrap_or(0))
+    }
+
+    /// Whether an epoch's pairs depend on the searches before it, so that a resume may skip none.
+    pub fn search_has_history(&self) -> bool {
+        self.search == Search::Cells
     }
 
     /// Whether each epoch stores its clusters.
@@ -71,6 +81,7 @@ impl Settings {
                 Search::Scan => Some(Method::Scan),
                 Search::Pleb => Some(Method::Pleb),
                 Search::Bands => Some(Method::Bands),
+                Search::Cells => Some(Method::Cells),
                 Search::Auto | Search::None => None,
             },
             goal: Goal {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{RunFlags, SettingFlags, SettingsError};
+use super::{BuiltInJob, RunFlags, SettingFlags, SettingsError};
 
 #[derive(Clone, Debug, Default)]
 pub struct JobFile {
@@ -49,8 +49,14 @@ fn part<T: DeserializeOwned>(text: &str) -> Result<T, String> {
 }
 
 impl JobFile {
+    /// Reads a file or, where there is none, the built-in job of that name.
     pub fn read(path: &Path) -> Result<Self, SettingsError> {
         let name = path.display();
+        // A run's folder may well be named after its job.
+        if let Some(word) = path.to_str().filter(|word| !word.contains(['/', '.']) && (!path.exists() || path.is_dir()))
+        {
+            return Self::parse(BuiltInJob::named(word, "job file or built-in job")?.text).map_err(SettingsError);
+        }
         let bytes =
             std::fs::read(path).map_err(|error| SettingsError(format!("cannot read the job file {name}: {error}")))?;
         // A byte-order mark chooses UTF-16 where there is one.

@@ -1,5 +1,6 @@
 //! The settings of a run: defined once for flags, job files and manifests, and validated once.
 
+mod built_in;
 mod calendar;
 mod call;
 mod choices;
@@ -10,6 +11,7 @@ mod table;
 mod validate;
 mod values;
 
+pub use built_in::BuiltInJob;
 pub use call::Call;
 pub use choices::*;
 pub use derived::CLUSTER_THRESHOLD;

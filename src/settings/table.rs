@@ -4,14 +4,16 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::{EpochRule, Family, Features, Format, KeyKind, Names, OnBadRecord, Search, TextRecord, Tokenizer, Weights};
+use super::{
+    EpochRule, Family, Features, Format, KeyKind, Names, OnBadRecord, Search, Store, TextRecord, Tokenizer, Weights,
+};
 use crate::search::SearchOptions;
 use crate::sketch::{Bits, Counters, Projection, Seed};
 
 /// Each entry is `name: flag's type => stored type = default, may it change on resume`. A default can use the
-/// entries above it.
+/// entries above it. A setting that earlier releases did not store ends in `, default`.
 macro_rules! settings {
-    ($($heading:literal { $($(#[$meta:meta])* $name:ident: $flag:ty => $stored:ty = $default:expr, $kind:ident;)* })*) => {
+    ($($heading:literal { $($(#[$meta:meta])* $name:ident: $flag:ty => $stored:ty = $default:expr, $kind:ident $(, $missing:ident)?;)* })*) => {
         /// The settings as far as they were given.
         #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
         #[serde(rename_all = "kebab-case")]
@@ -23,7 +25,7 @@ macro_rules! settings {
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
         #[serde(rename_all = "kebab-case")]
         pub struct Settings {
-            $($(pub $name: $stored,)*)*
+            $($($(#[serde($missing)])? pub $name: $stored,)*)*
         }
 
         impl SettingFlags {
@@ -166,6 +168,9 @@ settings! {
         /// Delete all but the newest N epochs
         #[arg(value_name = "N")]
         keep_epochs: u32 => Option<u32> = None, free;
+        /// Whether each epoch is written whole, or most as what they changed; every command reads both [default: whole]
+        #[arg(value_name = "WAY")]
+        store: Store => Store = Store::Whole, free, default;
         /// Store the sums of every epoch, not only of the newest checkpointed one
         #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
         keep_sums: bool => bool = false, free;
@@ -177,7 +182,7 @@ settings! {
         /// The least cosine of a pair [default: none, or 0.8 for documents]
         #[arg(value_name = "COSINE", allow_negative_numbers = true)]
         threshold: f64 => Option<f64> = (key == KeyKind::Doc).then_some(0.8), free;
-        /// How pairs are found; scan is exact in Hamming space [default: auto]
+        /// How pairs are found; scan is exact in Hamming space, and cells is the quickest over many epochs [default: auto]
         search: Search => Search = Search::Auto, free;
         /// What an approximate search sets its own parameters to reach [default: 0.95]
         #[arg(value_name = "SHARE")]

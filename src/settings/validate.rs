@@ -104,6 +104,14 @@ impl Settings {
             (!doc || !pmi, "--weights pmi would change earlier documents with each new one; use --weights rarity"),
             (!doc || self.keep_vectors, "documents are checked by their vectors, so --keep-vectors cannot be off"),
             (!doc || self.search != Search::Pleb, "documents take --search bands or scan, not pleb"),
+            (
+                !doc || self.search != Search::Cells,
+                "documents never move, so they take --search bands or scan, not cells",
+            ),
+            (
+                self.search != Search::Cells || (1..=1000).contains(&self.top),
+                "--search cells keeps a list for each key, so it needs a --top from 1 to 1000",
+            ),
             (!doc || self.min_count <= 1.0, "every document has a count of 1, so --min-count would leave out all"),
             (!doc || self.threshold > Some(0.0), "documents need a --threshold above 0"),
             (self.family == Family::Sign || self.search != Search::Scan, "--search scan uses no hash --family"),

@@ -113,6 +113,10 @@ fn write_bytes(bits: Bits, words: &[u64], out: &mut Vec<u8>) {
 
 #[inline(always)]
 pub fn hamming(a: &[u64], b: &[u64]) -> u32 {
+    // At the default length, setting up the loop below would cost more than the counting.
+    if let (Ok(a), Ok(b)) = (<&[u64; 4]>::try_from(a), <&[u64; 4]>::try_from(b)) {
+        return (0..4).map(|word| (a[word] ^ b[word]).count_ones()).sum();
+    }
     a.iter().zip(b).map(|(a, b)| (a ^ b).count_ones()).sum()
 }
 
@@ -140,6 +144,12 @@ impl Signatures {
     pub fn get(&self, index: usize) -> &[u64] {
         let width = self.bits.words();
         &self.words[index * width..][..width]
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, index: usize) -> &mut [u64] {
+        let width = self.bits.words();
+        &mut self.words[index * width..][..width]
     }
 
     pub fn signature(&self, index: usize) -> Signature {

@@ -72,7 +72,7 @@ impl Strings {
         self.ends.push(self.bytes.len());
     }
 
-    fn extend_from(&mut self, other: &Self, range: Range<usize>) {
+    pub fn extend_from(&mut self, other: &Self, range: Range<usize>) {
         let (start, base) = (other.start(range.start), self.bytes.len());
         self.bytes.extend_from_slice(&other.bytes[start..other.start(range.end)]);
         self.ends.extend(other.ends[range].iter().map(|end| end - start + base));
@@ -88,7 +88,7 @@ impl Strings {
     }
 
     #[inline]
-    fn compare(&self, index: usize, other: &Self, other_index: usize) -> std::cmp::Ordering {
+    pub fn compare(&self, index: usize, other: &Self, other_index: usize) -> std::cmp::Ordering {
         self.prefix(index).cmp(&other.prefix(other_index)).then_with(|| self.get(index).cmp(other.get(other_index)))
     }
 

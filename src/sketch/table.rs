@@ -1,13 +1,14 @@
 //! The keys that one worker owns, with their counts and sums.
 
 use hashbrown::HashMap;
+use serde::{Deserialize, Serialize};
 
 use super::exact::{Cell, ExactRows};
 use super::lossy::LossyRows;
 use super::updates::{Payload, Update};
 use super::{
     Changes, FeatureCounts, Key, KeyId, KeyState, Lossy, Model, Overflow, Sequence, Signature, Strings, Sums, Term,
-    Terms, Updates, Weighting, huge_vec, kernel, mix,
+    Terms, UNSAVED, Updates, Weighting, huge_vec, kernel, layer_sizes, mix,
 };
 
 /// How sums are kept.
@@ -29,7 +30,7 @@ pub struct Storage {
 }
 
 /// A factor from 0 to 1 in 32 fraction bits, with the one rule by which decayed values are rounded.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Decay(u64);
 
 impl Decay {
@@ -39,7 +40,7 @@ impl Decay {
 
     /// Rounds toward zero, so that a count always shrinks and a vector and its negation decay alike.
     #[inline]
-    fn apply(self, value: i64) -> i64 {
+    pub fn apply(self, value: i64) -> i64 {
         (((u128::from(value.unsigned_abs()) * u128::from(self.0)) >> 32) as i64).wrapping_mul(value.signum())
     }
 }
@@ -56,6 +57,8 @@ struct Slot {
     listed: bool,
     /// Whether it has totals in `later_counts`.
     positioned: bool,
+    /// The [layer](super::layers) of the checkpoint that holds it as it is, but for the decays since.
+    layer: u8,
 }
 
 /// A hash table from keys to their state, built for batches: it looks a group of keys up in stages, so that their
@@ -165,6 +168,7 @@ impl KeyTable {
             changed: true,
             listed: false,
             positioned: false,
+            layer: UNSAVED,
         });
         self.index[at] = key.hash << 32 | self.slots.len() as u64;
         if self.slots.len() * 5 > self.index.len() * 3 {
@@ -228,7 +232,7 @@ impl KeyTable {
     #[inline(always)]
     fn add_totals(&mut self, at: usize, position: usize, count: i64, features: i64) -> Result<(), Overflow> {
         let slot = &mut self.slots[at];
-        slot.changed = true;
+        (slot.changed, slot.layer) = (true, UNSAVED);
         slot.features = slot.features.checked_add(features).ok_or(Overflow)?;
         let total = if position == 0 {
             &mut slot.count
@@ -264,6 +268,11 @@ impl KeyTable {
 
     /// Adds a stored key to this table's.
     pub fn absorb(&mut self, key: &[u8], state: &KeyState) -> Result<(), Overflow> {
+        self.restore(key, state, UNSAVED)
+    }
+
+    /// Takes in a key that this table lacks, from a layer of its own checkpoint.
+    pub fn restore(&mut self, key: &[u8], state: &KeyState, layer: u8) -> Result<(), Overflow> {
         let at = self.find_or_insert(Key::new(key));
         self.add_totals(at, 0, 0, state.features)?;
         state.counts.iter().enumerate().try_for_each(|(position, &count)| self.add_totals(at, position, count, 0))?;
@@ -275,6 +284,7 @@ impl KeyTable {
             }
             (Sums::Lossy { .. }, ..) => {}
         }
+        self.slots[at].layer = layer;
         Ok(())
     }
 
@@ -298,6 +308,10 @@ impl KeyTable {
             let mut slot = self.slots[at];
             (slot.count, slot.features, slot.changed) = (decay.apply(slot.count), decay.apply(slot.features), true);
             if self.count(&slot) >= least {
+                if let Cell::List { .. } = slot.cell {
+                    // A list becomes a row here. A reader of the checkpoint can decay a row, but has no pool for that.
+                    slot.layer = UNSAVED;
+                }
                 self.exact.shrink(&mut slot.cell, |sum| decay.apply(sum))?;
                 self.slots[kept] = slot;
                 kept += 1;
@@ -357,21 +371,40 @@ impl KeyTable {
         Ok(totals)
     }
 
+    /// How many keys each of the checkpoint's `layers` holds as they are, and last how many none does.
+    pub fn layer_sizes(&self, layers: usize) -> Vec<u64> {
+        layer_sizes(self.slots.iter().map(|slot| slot.layer), layers)
+    }
+
     /// Visits every key in the order of their bytes.
     pub fn for_each<E: From<Overflow>>(
         &mut self,
+        visit: impl FnMut(&[u8], &KeyState) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.save_layer(0, visit)
+    }
+
+    /// Visits the keys that the layers below number `layer` do not hold, in order, and notes that this one does.
+    pub fn save_layer<E: From<Overflow>>(
+        &mut self,
+        layer: u8,
         mut visit: impl FnMut(&[u8], &KeyState) -> Result<(), E>,
     ) -> Result<(), E> {
         self.consolidate()?;
+        let due: Vec<u32> = (0..self.slots.len() as u32).filter(|&at| self.slots[at as usize].layer >= layer).collect();
         let mut names = Strings::default();
-        self.slots.iter().for_each(|slot| self.push_name(slot.id, &mut names));
+        for &at in &due {
+            self.slots[at as usize].layer = layer;
+            self.push_name(self.slots[at as usize].id, &mut names);
+        }
+        let slot = |at: u32| &self.slots[due[at as usize] as usize];
         let order = names.order();
         for (i, &at) in order.iter().enumerate() {
             if let (Some(&near), Some(&far)) = (order.get(i + 4), order.get(i + 8)) {
-                self.exact.prefetch(self.slots[near as usize].cell);
-                kernel::prefetch(std::slice::from_ref(&self.slots[far as usize].cell));
+                self.exact.prefetch(slot(near).cell);
+                kernel::prefetch(std::slice::from_ref(&slot(far).cell));
             }
-            visit(names.get(at as usize), &self.state_of(&self.slots[at as usize]))?;
+            visit(names.get(at as usize), &self.state_of(slot(at)))?;
         }
         Ok(())
     }

@@ -23,6 +23,8 @@ const LOOK_EVERY: Duration = Duration::from_millis(50);
 #[derive(Default)]
 struct Buffer {
     bytes: VecDeque<u8>,
+    /// Until the job has come to the records, none is taken from the program, since a stop would lose it.
+    opened: bool,
     /// Whether either side has gone.
     closed: bool,
 }
@@ -38,7 +40,7 @@ impl RecordSink {
 
     /// Waits until there is room. Returns false if the job takes no more.
     pub fn wait_for_room(&self) -> bool {
-        let is_full = |buffer: &mut Buffer| buffer.bytes.len() > BUFFER_BYTES && !buffer.closed;
+        let is_full = |buffer: &mut Buffer| (!buffer.opened || buffer.bytes.len() > BUFFER_BYTES) && !buffer.closed;
         !self.0.1.wait_while(self.lock(), is_full).unwrap_or_else(PoisonError::into_inner).closed
     }
 
@@ -99,6 +101,8 @@ impl Source for RecordSource {
 
     /// A stop does not cut this stream. The writer heeds it and closes the sink, so every record it took is counted.
     fn open(&self, _: &InputState, waker: &Waker) -> Result<Box<dyn SplitReader>, Error> {
+        self.sink.lock().opened = true;
+        self.sink.0.1.notify_all();
         let cutoff = Cutoff::default();
         let lines: Named = (NAME.into(), Box::new(Lines { sink: self.sink.clone(), cutoff: cutoff.clone() }));
         StreamReader::start(std::iter::once(Ok(lines)), self.options.clone(), cutoff, waker)

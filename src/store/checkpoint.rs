@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{EpochFiles, Folder, Manifest, Run, StoreError, StoredSums, Tally};
+use super::{EpochFiles, Folder, Manifest, Run, StoreError, StoredCells, StoredSums, Tally};
 use crate::input::{InputFile, Position};
 use crate::sketch::{Epoch, Snapshot};
 
@@ -133,6 +133,9 @@ pub struct Checkpoint {
     /// The manifest of an epoch that closed with this checkpoint. If a crash came between the two, it is published
     /// from here.
     pub closing: Option<Manifest>,
+    /// The state of `--search cells` after the last epoch that was searched.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cells: Option<StoredCells>,
     /// The epochs just before `epoch` that are not published yet, in order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pending: Vec<PendingEpoch>,
@@ -147,7 +150,8 @@ impl Checkpoint {
     pub fn folders(&self) -> Vec<String> {
         let sums = self.sums.iter().chain(self.epoch_sums.iter().map(|(_, sums)| sums));
         let pending = self.pending.iter().map(|pending| Folder::pending_name(pending.manifest.index));
-        sums.map(|sums| sums.folder.clone()).chain(pending).collect()
+        let cells = self.cells.iter().flat_map(|cells| &cells.layers).map(|layer| layer.folder.clone());
+        sums.flat_map(StoredSums::layers).map(|layer| layer.folder.clone()).chain(cells).chain(pending).collect()
     }
 
     /// The period of the open epoch, or else of the last that closed.

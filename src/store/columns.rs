@@ -1,93 +1,45 @@
 //! Flat Parquet tables with no nulls, written and read a row group at a time.
 
 use std::io;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use parquet::basic::Compression;
-use parquet::data_type::{
-    ByteArray, ByteArrayType, DataType, DoubleType, FixedLenByteArray, FixedLenByteArrayType, Int64Type,
-};
+use parquet::column::reader::ColumnReaderImpl;
+use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
-use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
+use parquet::file::writer::SerializedFileWriter;
 
+use super::pages::{self, Column};
 use super::sealed::{FileSum, NewFile};
 use super::{AtPath, StoreError};
 
-const GROUP_ROWS: usize = 1 << 17;
-/// The rows handed to the writer at once, which stay in cache.
+/// Each row group has its own dictionaries, so large groups store a key fewer times.
+const GROUP_ROWS: usize = 1 << 20;
+/// A table without dictionaries gains nothing by them, and its writer would hold more at once.
+const PLAIN_GROUP_ROWS: usize = 1 << 17;
+/// The rows that are read at once, which stay in cache.
 const BATCH_ROWS: usize = 1 << 12;
 
-/// Gives a column's value for each row.
-pub enum Column<'a> {
-    Text(&'a dyn Fn(usize) -> &'a [u8]),
-    /// Gives the values of a range of rows end to end, each of this many bytes.
-    Fixed(usize, &'a dyn Fn(Range<usize>) -> Vec<u8>),
-    Integer(&'a dyn Fn(usize) -> i64),
-    Real(&'a dyn Fn(usize) -> f64),
-}
-
-impl Column<'_> {
-    fn declaration(&self, name: &str) -> String {
-        match self {
-            Self::Text(_) => format!("required binary {name} (STRING);"),
-            Self::Fixed(width, _) => format!("required fixed_len_byte_array({width}) {name};"),
-            Self::Integer(_) => format!("required int64 {name};"),
-            Self::Real(_) => format!("required double {name};"),
-        }
-    }
-
-    fn write(&self, rows: Range<usize>, writer: &mut SerializedColumnWriter<'_>) -> Result<usize, ParquetError> {
-        match self {
-            Self::Text(value) => {
-                let texts: Vec<&[u8]> = rows.map(value).collect();
-                let mut bytes = Bytes::from(texts.concat());
-                let values: Vec<ByteArray> = texts.iter().map(|text| bytes.split_to(text.len()).into()).collect();
-                writer.typed::<ByteArrayType>().write_batch(&values, None, None)
-            }
-            Self::Fixed(width, values) => {
-                let mut bytes = Bytes::from(values(rows.clone()));
-                let values: Vec<FixedLenByteArray> =
-                    rows.map(|_| ByteArray::from(bytes.split_to(*width)).into()).collect();
-                writer.typed::<FixedLenByteArrayType>().write_batch(&values, None, None)
-            }
-            Self::Integer(value) => {
-                writer.typed::<Int64Type>().write_batch(&rows.map(value).collect::<Vec<_>>(), None, None)
-            }
-            Self::Real(value) => {
-                writer.typed::<DoubleType>().write_batch(&rows.map(value).collect::<Vec<_>>(), None, None)
-            }
-        }
-    }
-}
-
-pub fn write(
-    path: &Path,
-    rows: usize,
-    columns: &[(&str, Column<'_>)],
-    compression: Compression,
-) -> Result<FileSum, StoreError> {
+pub fn write(path: &Path, rows: usize, columns: &[(&str, Column<'_>)], compress: bool) -> Result<FileSum, StoreError> {
     let mut file = NewFile::create(path)?;
+    let is_plain = columns.iter().all(|(_, column)| matches!(column, Column::Plain(_)));
+    let group_rows = if is_plain { PLAIN_GROUP_ROWS } else { GROUP_ROWS };
     let mut write = || -> Result<(), ParquetError> {
-        let fields: String = columns.iter().map(|(name, column)| column.declaration(name)).collect();
+        let fields: String = columns.iter().map(|(name, column)| column.values().declaration(name)).collect();
         let schema = parquet::schema::parser::parse_message_type(&format!("message streamsig {{ {fields} }}"))?;
-        let properties = WriterProperties::builder()
-            .set_dictionary_enabled(false)
-            .set_statistics_enabled(EnabledStatistics::None)
-            .set_compression(compression);
+        let properties =
+            WriterProperties::builder().set_statistics_enabled(EnabledStatistics::None).set_offset_index_disabled(true);
         let mut writer = SerializedFileWriter::new(&mut file, Arc::new(schema), Arc::new(properties.build()))?;
-        for start in (0..rows).step_by(GROUP_ROWS) {
-            let (mut group, end) = (writer.next_row_group()?, rows.min(start + GROUP_ROWS));
-            for (_, column) in columns {
-                let Some(mut out) = group.next_column()? else { break };
-                for batch in (start..end).step_by(BATCH_ROWS) {
-                    column.write(batch..end.min(batch + BATCH_ROWS), &mut out)?;
-                }
-                out.close()?;
+        let descriptors = writer.schema_descr().columns().to_vec();
+        for start in (0..rows).step_by(group_rows) {
+            let mut group = writer.next_row_group()?;
+            for (&(_, column), descriptor) in columns.iter().zip(&descriptors) {
+                let (bytes, close) =
+                    pages::encode(column, start..rows.min(start + group_rows), compress, descriptor.clone())?;
+                group.append_column(&bytes, close)?;
             }
             group.close()?;
         }
@@ -126,28 +78,52 @@ impl Table {
     }
 }
 
-impl Group<'_> {
-    /// Visits the values of a column, which are read a batch at a time. Returns `None` if it is not of type `T`.
-    fn visit<T: DataType>(&self, name: &str, mut visit: impl FnMut(T::T)) -> Option<()> {
-        let metadata = self.reader.metadata();
-        let index = metadata.columns().iter().position(|column| column.column_descr().name() == name)?;
-        let mut reader = T::get_column_reader(self.reader.get_column_reader(index).ok()?)?;
-        let (mut left, mut batch) = (metadata.num_rows() as usize, Vec::new());
-        while left > 0 {
-            left -= reader.read_records(left.min(BATCH_ROWS), None, None, &mut batch).ok().filter(|read| read.0 > 0)?.0;
-            batch.drain(..).for_each(&mut visit);
+/// Reads one column of a row group, a batch at a time.
+pub struct Batches<'a, T: DataType> {
+    path: &'a Path,
+    name: &'a str,
+    reader: ColumnReaderImpl<T>,
+    left: usize,
+    batch: Vec<T::T>,
+}
+
+fn unreadable(path: &Path, name: &str) -> StoreError {
+    StoreError::damaged(path, format!("its column {name} cannot be read"))
+}
+
+impl<T: DataType> Batches<'_, T> {
+    /// Every column of a group gives batches of the same lengths. The one after the last is empty.
+    pub fn next(&mut self) -> Result<&[T::T], StoreError> {
+        let rows = self.left.min(BATCH_ROWS);
+        self.left -= rows;
+        self.batch.clear();
+        match self.reader.read_records(rows, None, None, &mut self.batch) {
+            Ok(_) if self.batch.len() == rows => Ok(&self.batch),
+            _ => Err(unreadable(self.path, self.name)),
         }
-        Some(())
+    }
+}
+
+impl Group<'_> {
+    pub fn column<'a, T: DataType>(&'a self, name: &'a str) -> Result<Batches<'a, T>, StoreError> {
+        let metadata = self.reader.metadata();
+        let index = metadata.columns().iter().position(|column| column.column_descr().name() == name);
+        let reader = index.and_then(|index| T::get_column_reader(self.reader.get_column_reader(index).ok()?));
+        let reader = reader.ok_or_else(|| unreadable(self.path, name))?;
+        Ok(Batches { path: self.path, name, reader, left: metadata.num_rows() as usize, batch: Vec::new() })
     }
 
-    pub fn for_each<T: DataType>(&self, name: &str, visit: impl FnMut(T::T)) -> Result<(), StoreError> {
-        self.visit::<T>(name, visit)
-            .ok_or_else(|| StoreError::damaged(self.path, format!("its column {name} cannot be read")))
+    pub fn for_each<T: DataType>(&self, name: &str, mut visit: impl FnMut(&T::T)) -> Result<(), StoreError> {
+        let mut batches = self.column::<T>(name)?;
+        while let batch @ [_, ..] = batches.next()? {
+            batch.iter().for_each(&mut visit);
+        }
+        Ok(())
     }
 
     fn all<T: DataType>(&self, name: &str) -> Result<Vec<T::T>, StoreError> {
         let mut values = Vec::new();
-        self.for_each::<T>(name, |value| values.push(value)).map(|()| values)
+        self.for_each::<T>(name, |value| values.push(value.clone())).map(|()| values)
     }
 
     pub fn bytes(&self, name: &str) -> Result<Vec<ByteArray>, StoreError> {

@@ -18,6 +18,8 @@ const LISTS: &str = "lists.bin";
 const TABLE: &str = "table.bin";
 const CHECKPOINT: &str = "checkpoint.json";
 const MANIFEST: &str = "manifest.json";
+/// The manifest of an epoch that has been pruned, while later epochs still build on its files.
+const RETIRED: &str = "retired.json";
 const REJECTS: &str = "rejects.jsonl";
 const EPOCHS: &str = "epochs";
 const SUMS: &str = "sums";
@@ -198,10 +200,22 @@ impl Folder {
         Ok(self.epoch_folders()?.into_iter().filter(|&epoch| self.is_published(epoch)).collect())
     }
 
-    pub fn manifest(&self, epoch: Epoch) -> Result<Manifest, StoreError> {
-        let path = self.epoch_path(epoch).join(MANIFEST);
+    fn read_manifest(&self, epoch: Epoch, name: &str) -> Result<Manifest, StoreError> {
+        let path = self.epoch_path(epoch).join(name);
         let manifest: Manifest = sealed::read_json(&path)?;
         if manifest.index == epoch { Ok(manifest) } else { Err(StoreError::damaged(&path, "it is another epoch's")) }
+    }
+
+    pub fn manifest(&self, epoch: Epoch) -> Result<Manifest, StoreError> {
+        self.read_manifest(epoch, MANIFEST)
+    }
+
+    /// The manifest of an epoch that is published, or that has been pruned and whose files later epochs build on.
+    pub fn stored_manifest(&self, epoch: Epoch) -> Result<Manifest, StoreError> {
+        match optional(self.manifest(epoch))? {
+            Some(manifest) => Ok(manifest),
+            None => optional(self.read_manifest(epoch, RETIRED))?.map_or_else(|| self.manifest(epoch), Ok),
+        }
     }
 
     /// Makes an epoch whose other files are on the disk visible.
@@ -209,17 +223,33 @@ impl Folder {
         sealed::write_json(&self.epoch_path(manifest.index).join(MANIFEST), manifest)
     }
 
-    /// Deletes all but the newest `keep` epochs, each from its manifest down.
-    pub fn prune(&self, keep: u32) -> Result<(), StoreError> {
-        self.epochs()?.into_iter().rev().skip(keep as usize).rev().try_for_each(|epoch| {
-            remove(&self.epoch_path(epoch).join(MANIFEST))?;
-            remove(&self.epoch_path(epoch))
-        })
+    /// The first epoch whose files the published ones need.
+    fn first_needed(&self, published: &[Epoch]) -> Result<Option<Epoch>, StoreError> {
+        published.first().map(|&first| Ok(self.manifest(first)?.delta.map_or(first, |delta| delta.base))).transpose()
     }
 
-    /// Deletes a folder that only checkpoints use. Sums that an epoch keeps go when the epoch does.
+    /// Withdraws all but the newest `keep` epochs, and deletes those of them that no other builds on.
+    pub fn prune(&self, keep: u32) -> Result<(), StoreError> {
+        let published = self.epochs()?;
+        let (old, kept) = published.split_at(published.len().saturating_sub(keep as usize));
+        for path in old.iter().map(|&epoch| self.epoch_path(epoch)) {
+            // From this step on the epoch does not exist for readers, however much of it a crash leaves.
+            fs::rename(path.join(MANIFEST), path.join(RETIRED)).at("remove", &path.join(MANIFEST))?;
+            remove(&path.join(SUMS))?;
+        }
+        let first_needed = self.first_needed(kept)?;
+        let mut unneeded = self.epoch_folders()?.into_iter().filter(|&epoch| Some(epoch) < first_needed);
+        unneeded.try_for_each(|epoch| remove(&self.epoch_path(epoch)))
+    }
+
+    /// Whether only checkpoints use the folder with this name. Sums that an epoch keeps go when the epoch does.
+    pub fn is_checkpoints(name: &str) -> bool {
+        Path::new(name).parent() == Some(Path::new(SUMS))
+    }
+
+    /// Deletes a folder that a checkpoint has used.
     pub fn drop_unused(&self, name: &str) -> Result<(), StoreError> {
-        if Path::new(name).parent() == Some(Path::new(SUMS)) { remove(&self.0.join(name)) } else { Ok(()) }
+        if Self::is_checkpoints(name) { remove(&self.0.join(name)) } else { Ok(()) }
     }
 
     pub fn drop_spool(&self) -> Result<(), StoreError> {
@@ -234,7 +264,13 @@ impl Folder {
         {
             self.publish(manifest)?;
         }
-        for epoch in self.epoch_folders()?.into_iter().filter(|&epoch| !self.is_published(epoch)) {
+        let published = self.epochs()?;
+        let retired = self.first_needed(&published)?..published.first().copied();
+        for epoch in self
+            .epoch_folders()?
+            .into_iter()
+            .filter(|&epoch| !self.is_published(epoch) && !retired.contains(&Some(epoch)))
+        {
             if checkpoint.pending.iter().any(|pending| pending.manifest.index == epoch) {
                 // Its kept sums cannot be made again.
                 let written = entries(&self.epoch_path(epoch))?;

@@ -35,6 +35,15 @@ impl Tally {
     }
 }
 
+/// Says that an epoch is stored as its changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Delta {
+    /// The last whole epoch before it.
+    pub base: Epoch,
+    /// The unpacked size of the snapshots' deltas since then, its own included.
+    pub bytes: u64,
+}
+
 /// Written last and by rename, so an epoch exists exactly when its manifest does.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
@@ -56,6 +65,8 @@ pub struct Manifest {
     pub search: Option<SearchReport>,
     /// The sum of the hashes of all records up to this epoch's end. A replay after a crash must arrive at it again.
     pub digest: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delta: Option<Delta>,
     pub files: BTreeMap<String, FileSum>,
     /// Set if the epoch keeps its sums for good.
     pub sums: Option<StoredSums>,

@@ -1,27 +1,41 @@
 //! The run folder: manifests, snapshots, pairs and checkpoints. `docs/format.md` describes the files.
 
+mod alignment;
+mod cells;
+mod chain;
 mod checkpoint;
 mod columns;
+mod epoch_writer;
 mod error;
 mod folder;
 mod manifest;
+mod pages;
+mod pair;
 mod pair_changes;
+mod pair_rows;
+mod pairs_delta;
 mod publisher;
 mod rejects;
 mod sealed;
+mod snapshot_delta;
 mod sums;
 mod tables;
+mod varint;
 mod verify;
 mod view;
 
+pub use cells::{CellLayer, StoredCells};
 pub use checkpoint::{Checkpoint, FileVersion, InputState, OpenEpoch, PendingEpoch, Stretch};
+pub use epoch_writer::FinishedEpoch;
 pub use error::{AtPath, StoreError};
 pub use folder::{Folder, FolderLock};
 pub use manifest::{Manifest, Tally};
+pub use pair::{Pair, PairRow, Scores};
 pub use pair_changes::PairChanges;
-pub use publisher::{FinishedEpoch, Publisher};
+pub use pair_rows::{PairReader, PairRows};
+pub use publisher::Publisher;
 pub use rejects::Rejects;
 pub use sums::{Entry, StoredSums, SumsReader, SumsWriter};
-pub use tables::{EpochFiles, Pair, Scores};
+pub use tables::EpochFiles;
 pub use verify::verify;
 pub use view::{EpochView, Run};

@@ -1,55 +1,21 @@
 //! Writes epochs and checkpoints, in the order that lets a crash at any point leave a whole run.
 
-use std::sync::Arc;
-
-use super::{Checkpoint, EpochFiles, Folder, Manifest, Pair, PairChanges, PendingEpoch, Run, Scores, StoreError};
-use crate::sketch::{Arrival, Snapshot};
-
-/// An epoch that has been searched. Its manifest still lacks what the files will say.
-pub struct FinishedEpoch {
-    pub manifest: Manifest,
-    pub snapshot: Arc<Snapshot>,
-    pub arrivals: Vec<Arrival>,
-    pub pairs: PairChanges,
-    /// The rank of each cluster's name with that of each member; `None` if clusters are not kept.
-    pub clusters: Option<Vec<(u32, u32)>>,
-}
-
-/// A snapshot with its pairs in order.
-type Written = (Arc<Snapshot>, Vec<Pair>);
+use super::epoch_writer::EpochWriter;
+use super::{Checkpoint, EpochFiles, FinishedEpoch, Folder, Manifest, PendingEpoch, Run, StoreError};
+use crate::sketch::Snapshot;
 
 pub struct Publisher {
     run: Run,
-    scores: Scores,
-    /// The last epoch that this process wrote.
-    last: Option<Written>,
+    epochs: EpochWriter,
     pending: Vec<PendingEpoch>,
     /// The folders that the last checkpoint needs. Only those are ever deleted, since the workers may already be
     /// writing the sums of later checkpoints beside them.
     in_use: Vec<String>,
 }
 
-/// Both lists in the order of their keys, without what one withdraws and the other adds again.
-fn interleave(withdrawn: &[Pair], before: &Snapshot, added: &[Pair], after: &Snapshot) -> Vec<(Pair, i8)> {
-    fn names<'a>(snapshot: &'a Snapshot, pair: &Pair) -> [&'a [u8]; 2] {
-        [pair.a, pair.b].map(|rank| snapshot.keys.get(rank as usize))
-    }
-    let (mut withdrawn, mut rows) = (withdrawn.iter().peekable(), Vec::new());
-    for new in added {
-        let mut stays = false;
-        while let Some(old) = withdrawn.next_if(|old| names(before, old) <= names(after, new)) {
-            stays = old.score == new.score && names(before, old) == names(after, new);
-            rows.extend((!stays).then_some((*old, -1)));
-        }
-        rows.extend((!stays).then_some((*new, 1)));
-    }
-    rows.extend(withdrawn.map(|old| (*old, -1)));
-    rows
-}
-
 impl Publisher {
     pub fn new(run: Run, checkpoint: &Checkpoint) -> Self {
-        Self { scores: Scores::of(&run.settings), run, last: None, pending: Vec::new(), in_use: checkpoint.folders() }
+        Self { epochs: EpochWriter::new(run.clone()), run, pending: Vec::new(), in_use: checkpoint.folders() }
     }
 
     fn write_checkpoint(&self, checkpoint: Checkpoint, closing: Option<Manifest>) -> Result<Vec<String>, StoreError> {
@@ -104,7 +70,7 @@ impl Publisher {
         checkpoint: Option<Checkpoint>,
     ) -> Result<Manifest, StoreError> {
         self.attach_sums(&mut epoch.manifest, checkpoint.as_ref());
-        let manifest = Manifest { threshold: self.run.settings.threshold, ..self.write_files(epoch)? };
+        let manifest = self.epochs.write(epoch)?;
         let needed =
             checkpoint.map(|checkpoint| self.write_checkpoint(checkpoint, Some(manifest.clone()))).transpose()?;
         self.run.folder.publish(&manifest)?;
@@ -113,48 +79,8 @@ impl Publisher {
         Ok(manifest)
     }
 
-    /// The epoch before, the pairs of it that stay, and those that are withdrawn. After a resume the dataflow knows
-    /// nothing of that epoch and adds every pair anew, so all the stored ones count as withdrawn.
-    fn before(&mut self, epoch: &mut FinishedEpoch) -> Result<(Written, Vec<Pair>), StoreError> {
-        if let Some((before, mut pairs)) = self.last.take() {
-            let withdrawn = std::mem::take(&mut epoch.pairs.withdrawn);
-            let mut rest = withdrawn.iter().peekable();
-            pairs.retain(|pair| rest.next_if_eq(&pair).is_none());
-            return Ok(((before, pairs), withdrawn));
-        }
-        let manifest = epoch.manifest.index.previous().map(|epoch| self.run.folder.manifest(epoch)).transpose()?;
-        let view =
-            manifest.filter(|manifest| manifest.pairs > 0).map(|manifest| self.run.view(manifest)).transpose()?;
-        let withdrawn = view.as_ref().map_or(Ok(Vec::new()), |view| view.pairs())?;
-        Ok(((Arc::new(view.map(|view| view.snapshot).unwrap_or_default()), Vec::new()), withdrawn))
-    }
-
-    fn write_files(&mut self, mut epoch: FinishedEpoch) -> Result<Manifest, StoreError> {
-        let ((before, mut pairs), withdrawn) = self.before(&mut epoch)?;
-        let FinishedEpoch { mut manifest, snapshot, arrivals, pairs: PairChanges { mut added, .. }, clusters } = epoch;
-        let mut files = EpochFiles::create(self.run.folder.epoch_path(manifest.index))?;
-        files.write_snapshot(&self.run.settings, &snapshot, &arrivals)?;
-        manifest.pairs_added = added.len() as u64;
-        if !pairs.is_empty() || !withdrawn.is_empty() {
-            let rows = interleave(&withdrawn, &before, &added, &snapshot);
-            let row = |at: usize| (if rows[at].1 < 0 { &*before } else { &*snapshot }, rows[at].0, rows[at].1);
-            files.write_pairs(true, &self.scores, rows.len(), row)?;
-            manifest.pairs_added = rows.iter().filter(|row| row.1 > 0).count() as u64;
-            manifest.pairs_withdrawn = rows.len() as u64 - manifest.pairs_added;
-            let ranks = snapshot.ranks();
-            for rank in pairs.iter_mut().flat_map(|pair| [&mut pair.a, &mut pair.b]) {
-                *rank = ranks[before.ids[*rank as usize] as usize];
-            }
-            added.append(&mut pairs);
-            added.sort();
-        }
-        let pairs = added;
-        if manifest.search.is_some() {
-            files.write_pairs(false, &self.scores, pairs.len(), |at| (&*snapshot, pairs[at], 1))?;
-        }
-        clusters.map_or(Ok(()), |members| files.write_clusters(&snapshot, &members))?;
-        (manifest.keys, manifest.pairs, manifest.files) = (snapshot.len() as u64, pairs.len() as u64, files.sums);
-        self.last = Some((snapshot, pairs));
-        Ok(manifest)
+    /// For an epoch that was published before a crash, and that the search has gone through again.
+    pub fn pass_over(&mut self, epoch: FinishedEpoch) {
+        self.epochs.pass_over(epoch);
     }
 }

@@ -210,6 +210,26 @@ pub fn write_binary<T: Serialize>(path: &Path, value: &T) -> Result<(), StoreErr
     write_bytes(path, &bytes).map(drop)
 }
 
+/// Writes a large value, whose checksum the file that names it will hold.
+pub fn write_listed<T: Serialize>(path: &Path, value: &T) -> Result<FileSum, StoreError> {
+    let mut file = NewFile::create(path)?;
+    // bincode writes a number at a time, which is too little for the checksum to be quick.
+    let mut out = BufWriter::with_capacity(1 << 16, &mut file);
+    let as_io = |error: bincode::Error| {
+        if let bincode::ErrorKind::Io(error) = *error { error } else { io::Error::other(error) }
+    };
+    let written = out.write_all(&header()).and_then(|()| bincode::serialize_into(&mut out, value).map_err(as_io));
+    written.and_then(|()| out.flush()).at("write", path)?;
+    drop(out);
+    file.commit()
+}
+
+pub fn read_listed<T: DeserializeOwned>(path: &Path, sum: &FileSum) -> Result<T, StoreError> {
+    let bytes = sum.read(path)?;
+    check_header(path, &bytes)?;
+    bincode::deserialize(&bytes[HEADER_BYTES..]).map_err(|error| StoreError::damaged(path, error))
+}
+
 pub fn read_binary<T: DeserializeOwned>(path: &Path) -> Result<T, StoreError> {
     let bytes = fs::read(path).at("read", path)?;
     check_header(path, &bytes)?;

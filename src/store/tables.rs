@@ -1,78 +1,27 @@
-//! The Parquet files of an epoch: its snapshot, pairs, changes and clusters.
+//! The files of an epoch: its snapshot, pairs, changes and clusters in Parquet, or its two deltas.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::PathBuf;
 
-use parquet::basic::Compression;
-use parquet::data_type::{ByteArrayType, FixedLenByteArrayType};
-use serde::{Deserialize, Serialize};
+use hashbrown::HashMap;
+use parquet::data_type::{ByteArrayType, DoubleType, FixedLenByteArrayType, Int64Type};
 
-use super::columns::{self, Column, Table};
+use super::alignment::CommonOrder;
+use super::columns::{self, Table};
+use super::pages::{Column, Values};
 use super::sealed::{self, FileSum};
-use super::{Folder, Manifest, StoreError};
+use super::varint::{Unread, put_bytes};
+use super::{AtPath, Folder, Manifest, Pair, PairRow, Scores, StoreError};
 use crate::settings::Settings;
-use crate::sketch::{Arrival, Epoch, Signatures, Snapshot, Strings, bits_cosine, hamming};
+use crate::sketch::{Arrival, Epoch, Signatures, Snapshot, Strings};
 
+pub const SNAPSHOT_DELTA: &str = "snapshot.delta";
+pub const PAIRS_DELTA: &str = "pairs.delta";
 const SNAPSHOT: &str = "snapshot.parquet";
 const PAIRS: &str = "pairs.parquet";
 const CHANGES: &str = "changes.parquet";
 const CLUSTERS: &str = "clusters.parquet";
-
-/// Two ranks of a snapshot, `a < b`, and how far apart they are by the run's [`Scores`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Pair {
-    pub a: u32,
-    pub b: u32,
-    pub score: u32,
-}
-
-/// A pair as it is stored and printed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct PairRow<'a> {
-    pub a: &'a [u8],
-    pub b: &'a [u8],
-    pub hamming: u32,
-    pub cosine: f64,
-    /// -1 for a pair that was withdrawn.
-    pub diff: i8,
-}
-
-/// What the one number of a pair is. Lower is nearer.
-#[derive(Clone, Debug)]
-pub enum Scores {
-    /// The Hamming distance, with the estimate for each.
-    Hamming(Vec<f64>),
-    /// How many billionths the true cosine lies below 1.
-    Cosine,
-}
-
-impl Scores {
-    pub fn of(settings: &Settings) -> Self {
-        let estimates = (0..=settings.bits.get() as u32).map(|distance| bits_cosine(distance, settings.bits));
-        if settings.is_documents() { Self::Cosine } else { Self::Hamming(estimates.collect()) }
-    }
-
-    pub fn score(&self, hamming: u32, cosine: f64) -> u32 {
-        match self {
-            Self::Hamming(_) => hamming,
-            Self::Cosine => ((1.0 - cosine) * 1e9).round() as u32,
-        }
-    }
-
-    pub fn cosine(&self, score: u32) -> f64 {
-        match self {
-            Self::Hamming(estimates) => estimates.get(score as usize).copied().unwrap_or(-1.0),
-            Self::Cosine => (1e9 - f64::from(score)) / 1e9,
-        }
-    }
-
-    fn hamming(&self, snapshot: &Snapshot, pair: Pair) -> u32 {
-        match self {
-            Self::Hamming(_) => pair.score,
-            Self::Cosine => hamming(snapshot.signatures.get(pair.a as usize), snapshot.signatures.get(pair.b as usize)),
-        }
-    }
-}
 
 /// The files of one epoch with their checksums: those written so far, or those that a manifest names.
 pub struct EpochFiles {
@@ -95,13 +44,35 @@ impl EpochFiles {
 
     fn write(&mut self, name: &str, rows: usize, columns: &[(&str, Column<'_>)]) -> Result<(), StoreError> {
         // Signatures do not compress, and a snapshot is written and read often.
-        let compression = if name == SNAPSHOT { Compression::UNCOMPRESSED } else { Compression::SNAPPY };
-        self.sums.insert(name.into(), columns::write(&self.folder.join(name), rows, columns, compression)?);
+        self.sums.insert(name.into(), columns::write(&self.folder.join(name), rows, columns, name != SNAPSHOT)?);
         Ok(())
     }
 
     fn open(&self, name: &str) -> Result<Option<Table>, StoreError> {
         self.sums.get(name).map(|sum| Table::open(&self.folder.join(name), sum)).transpose()
+    }
+
+    /// Each section is compressed apart.
+    pub(super) fn write_delta(&mut self, name: &str, sections: &[Vec<u8>; 2]) -> Result<(), StoreError> {
+        let (path, mut bytes) = (self.folder.join(name), sealed::header());
+        for section in sections {
+            put_bytes(&zstd::bulk::compress(section, 1).at("write", &path)?, &mut bytes);
+        }
+        self.sums.insert(name.into(), sealed::write_bytes(&path, &bytes)?);
+        Ok(())
+    }
+
+    pub(super) fn delta(&self, name: &str) -> Result<[Vec<u8>; 2], StoreError> {
+        let path = self.folder.join(name);
+        let bytes = self.sums.get(name).ok_or_else(|| self.damaged("its manifest names no changes"))?.read(&path)?;
+        sealed::check_header(&path, &bytes)?;
+        let mut unread = Unread(&bytes[sealed::HEADER_BYTES..]);
+        let mut section = || {
+            let packed = unread.bytes()?;
+            let size = zstd::zstd_safe::get_frame_content_size(packed).ok()??;
+            zstd::bulk::decompress(packed, usize::try_from(size).ok()?).ok()
+        };
+        section().zip(section()).map(Into::into).ok_or_else(|| StoreError::damaged(&path, "it cannot be unpacked"))
     }
 
     pub fn damaged(&self, cause: &str) -> StoreError {
@@ -118,14 +89,15 @@ impl EpochFiles {
         let unit = settings.count_unit() as f64;
         let (whole, real) = (|row| snapshot.counts[row], |row| snapshot.counts[row] as f64 / unit);
         let columns = [
-            ("key", Column::Text(&|row| snapshot.keys.get(row))),
-            ("count", if unit == 1.0 { Column::Integer(&whole) } else { Column::Real(&real) }),
-            ("signature", Column::Fixed(settings.bits.bytes(), &|rows| snapshot.signatures.to_bytes(rows))),
-            ("epoch", Column::Integer(&|row| arrivals[row].epoch.0.into())),
-            ("input", Column::Integer(&|row| arrivals[row].input.into())),
-            ("record", Column::Integer(&|row| arrivals[row].record as i64)),
-            ("passage", Column::Integer(&|row| arrivals[row].passage.into())),
+            ("key", Values::Text(&|row| snapshot.keys.get(row))),
+            ("count", if unit == 1.0 { Values::Integer(&whole) } else { Values::Real(&real) }),
+            ("signature", Values::Fixed(settings.bits.bytes(), &|rows| snapshot.signatures.to_bytes(rows))),
+            ("epoch", Values::Integer(&|row| arrivals[row].epoch.0.into())),
+            ("input", Values::Integer(&|row| arrivals[row].input.into())),
+            ("record", Values::Integer(&|row| arrivals[row].record as i64)),
+            ("passage", Values::Integer(&|row| arrivals[row].passage.into())),
         ];
+        let columns = columns.map(|(name, values)| (name, Column::Plain(values)));
         self.write(SNAPSHOT, snapshot.len(), &columns[..if settings.is_documents() { 7 } else { 3 }])
     }
 
@@ -157,43 +129,92 @@ impl EpochFiles {
         Ok((Snapshot::from_columns(keys, counts, signatures), arrivals))
     }
 
-    /// Writes the pairs or, with `changes`, their changes against the epoch before. A row is the snapshot that its
-    /// ranks are of, the pair and its `diff`.
-    pub fn write_pairs<'a>(
+    /// `row` gives the snapshot that a row's ranks are of, its pair and its `diff`. `number` turns such a rank into the
+    /// number of its key in `keys`.
+    fn write_pair_rows<'a>(
         &mut self,
-        changes: bool,
+        name: &str,
         scores: &Scores,
-        rows: usize,
-        row: impl Fn(usize) -> (&'a Snapshot, Pair, i8),
+        (rows, row): (usize, impl Fn(usize) -> (&'a Snapshot, Pair, i8)),
+        (key, number): (impl Fn(usize) -> &'a [u8], impl Fn(u32, i8) -> u32),
     ) -> Result<(), StoreError> {
-        let key = |at: usize, end: fn(Pair) -> u32| row(at).0.keys.get(end(row(at).1) as usize);
+        let a = |rows: Range<usize>| rows.map(&row).map(|(_, pair, diff)| number(pair.a, diff)).collect();
+        let b = |rows: Range<usize>| rows.map(&row).map(|(_, pair, diff)| number(pair.b, diff)).collect();
+        let distances =
+            |rows: Range<usize>| rows.map(&row).map(|(snapshot, pair, _)| scores.hamming(snapshot, pair)).collect();
+        let keys = Values::Text(&|number| key(number));
+        let signs = |rows: Range<usize>| rows.map(|at| u32::from(row(at).2 > 0)).collect();
+        let (estimate, cosine) = (|distance| scores.cosine(distance as u32), |at| scores.cosine(row(at).1.score));
+        let cosines = match scores {
+            Scores::Hamming(_) => Column::Numbered(Values::Real(&estimate), &distances),
+            Scores::Cosine => Column::Plain(Values::Real(&cosine)),
+        };
         let columns = [
-            ("a", Column::Text(&|at| key(at, |pair| pair.a))),
-            ("b", Column::Text(&|at| key(at, |pair| pair.b))),
-            ("hamming", Column::Integer(&|at| scores.hamming(row(at).0, row(at).1).into())),
-            ("cosine", Column::Real(&|at| scores.cosine(row(at).1.score))),
-            ("diff", Column::Integer(&|at| row(at).2.into())),
+            ("a", Column::Numbered(keys, &a)),
+            ("b", Column::Numbered(keys, &b)),
+            ("hamming", Column::Numbered(Values::Integer(&|distance| distance as i64), &distances)),
+            ("cosine", cosines),
+            ("diff", Column::Numbered(Values::Integer(&|sign| 2 * sign as i64 - 1), &signs)),
         ];
-        self.write(if changes { CHANGES } else { PAIRS }, rows, &columns[..4 + usize::from(changes)])
+        self.write(name, rows, &columns[..if name == CHANGES { 5 } else { 4 }])
+    }
+
+    pub(super) fn write_pairs(
+        &mut self,
+        scores: &Scores,
+        snapshot: &Snapshot,
+        pairs: &[Pair],
+    ) -> Result<(), StoreError> {
+        let keys = |rank| snapshot.keys.get(rank);
+        self.write_pair_rows(PAIRS, scores, (pairs.len(), |at| (snapshot, pairs[at], 1)), (keys, |rank, _| rank))
+    }
+
+    /// `rows` are what [`CommonOrder::changes`] gives.
+    pub(super) fn write_changes(
+        &mut self,
+        scores: &Scores,
+        [before, after]: [&Snapshot; 2],
+        order: &CommonOrder,
+        rows: &[(Pair, i8)],
+    ) -> Result<(), StoreError> {
+        // A key goes by its new rank. Those that have gone come after all others.
+        let number =
+            |rank: u32, diff: i8| if diff > 0 { rank } else { order.moved(rank).unwrap_or(after.len() as u32 + rank) };
+        let key = |number: usize| {
+            number.checked_sub(after.len()).map_or_else(|| after.keys.get(number), |old| before.keys.get(old))
+        };
+        let row = |at: usize| (if rows[at].1 < 0 { before } else { after }, rows[at].0, rows[at].1);
+        self.write_pair_rows(CHANGES, scores, (rows.len(), row), (key, number))
     }
 
     /// The pairs or their changes. An epoch with no pairs before it has no file of changes, since
     /// its pairs are its changes.
-    pub fn pairs(&self, changes: bool) -> Result<PairTable, StoreError> {
+    pub(super) fn pairs(&self, changes: bool) -> Result<PairTable, StoreError> {
         let changes = changes && self.sums.contains_key(CHANGES);
         Ok(PairTable { table: self.open(if changes { CHANGES } else { PAIRS })?, changes })
+    }
+
+    /// The pairs by the ranks of the epoch's `snapshot`, in order.
+    pub(super) fn ranked_pairs(&self, snapshot: &Snapshot, scores: &Scores) -> Result<Vec<Pair>, StoreError> {
+        let (ranks, mut pairs): (HashMap<&[u8], u32>, _) = (snapshot.keys.iter().zip(0..).collect(), Vec::new());
+        let rank = |key: &[u8]| ranks.get(key).copied().map_or_else(|| self.rank(snapshot, key), Ok);
+        self.pairs(false)?.for_each(|row| {
+            pairs.push(Pair { a: rank(row.a)?, b: rank(row.b)?, score: scores.score(row.hamming, row.cosine) });
+            Ok::<_, StoreError>(())
+        })?;
+        Ok(pairs)
     }
 
     /// `members` are the ranks of a cluster's name and of a key in it, sorted.
     pub fn write_clusters(&mut self, snapshot: &Snapshot, members: &[(u32, u32)]) -> Result<(), StoreError> {
         let columns = [
-            ("cluster", Column::Text(&|row| snapshot.keys.get(members[row].0 as usize))),
-            ("key", Column::Text(&|row| snapshot.keys.get(members[row].1 as usize))),
+            ("cluster", Values::Text(&|row| snapshot.keys.get(members[row].0 as usize))),
+            ("key", Values::Text(&|row| snapshot.keys.get(members[row].1 as usize))),
         ];
-        self.write(CLUSTERS, members.len(), &columns)
+        self.write(CLUSTERS, members.len(), &columns.map(|(name, values)| (name, Column::Plain(values))))
     }
 
-    pub(super) fn rank(&self, snapshot: &Snapshot, key: &[u8]) -> Result<u32, StoreError> {
+    fn rank(&self, snapshot: &Snapshot, key: &[u8]) -> Result<u32, StoreError> {
         snapshot
             .keys
             .search(key)
@@ -224,17 +245,23 @@ impl PairTable {
     pub fn for_each<E: From<StoreError>>(&self, mut visit: impl FnMut(PairRow<'_>) -> Result<(), E>) -> Result<(), E> {
         for group in self.table.iter().flat_map(Table::groups) {
             let group = group?;
-            let (a, b, hamming, cosine) =
-                (group.bytes("a")?, group.bytes("b")?, group.integers("hamming")?, group.reals("cosine")?);
-            let diffs = if self.changes { group.integers("diff")? } else { vec![1; a.len()] };
-            for (at, diff) in diffs.into_iter().enumerate() {
-                visit(PairRow {
-                    a: a[at].data(),
-                    b: b[at].data(),
-                    hamming: hamming[at] as u32,
-                    cosine: cosine[at],
-                    diff: diff as i8,
-                })?;
+            let (mut a, mut b) = (group.column::<ByteArrayType>("a")?, group.column::<ByteArrayType>("b")?);
+            let (mut hamming, mut cosine) =
+                (group.column::<Int64Type>("hamming")?, group.column::<DoubleType>("cosine")?);
+            let mut diffs = self.changes.then(|| group.column::<Int64Type>("diff")).transpose()?;
+            while let a @ [_, ..] = a.next()? {
+                let (b, hamming, cosine) = (b.next()?, hamming.next()?, cosine.next()?);
+                let diffs = diffs.as_mut().map(|diffs| diffs.next()).transpose()?;
+                for at in 0..a.len() {
+                    let diff = diffs.map_or(1, |diffs| diffs[at] as i8);
+                    visit(PairRow {
+                        a: a[at].data(),
+                        b: b[at].data(),
+                        hamming: hamming[at] as u32,
+                        cosine: cosine[at],
+                        diff,
+                    })?;
+                }
             }
         }
         Ok(())

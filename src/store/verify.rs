@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Folder, PendingEpoch, Run, StoreError, StoredSums};
+use super::{Folder, Manifest, PendingEpoch, Run, StoreError, StoredSums};
 use crate::settings::Weights;
 use crate::sketch::Epoch;
 
@@ -16,6 +16,12 @@ impl Verdict {
     fn note<T>(&mut self, result: Result<T, StoreError>) -> Option<T> {
         self.files += 1;
         result.map_err(|fault| self.faults.push(fault)).ok()
+    }
+
+    fn epoch_files(&mut self, folder: &Folder, manifest: &Manifest) {
+        for (name, sum) in &manifest.files {
+            self.note(sum.verify(&folder.epoch_path(manifest.index).join(name)));
+        }
     }
 
     fn sums(&mut self, run: &Run, sums: &StoredSums, at_epoch_end: bool) {
@@ -48,9 +54,14 @@ pub fn verify(path: &Path) -> Result<Verdict, StoreError> {
     for epoch in first.zip(last).into_iter().flat_map(|(first, last)| first.0..=last.0).map(Epoch) {
         let faults = verdict.faults.len();
         if let Some(manifest) = verdict.note(folder.manifest(epoch)) {
-            for (name, sum) in &manifest.files {
-                verdict.note(sum.verify(&folder.epoch_path(epoch).join(name)));
+            // The oldest epoch may build on the files of some that have been pruned.
+            let base = manifest.delta.filter(|_| Some(epoch) == first).map_or(epoch, |delta| delta.base);
+            for retired in (base.0..epoch.0).map(Epoch) {
+                if let Some(manifest) = verdict.note(folder.stored_manifest(retired)) {
+                    verdict.epoch_files(folder, &manifest);
+                }
             }
+            verdict.epoch_files(folder, &manifest);
             manifest.sums.iter().for_each(|sums| verdict.sums(&run, sums, true));
         }
         // A run that is still going may have pruned the epoch meanwhile.
@@ -63,9 +74,12 @@ pub fn verify(path: &Path) -> Result<Verdict, StoreError> {
         let at_end = checkpoint.epoch_sums.as_ref().map(|(_, sums)| sums);
         at_end
             .into_iter()
-            .filter(|sums| !sums.folder.starts_with("epochs"))
+            .filter(|sums| Folder::is_checkpoints(&sums.top.folder))
             .for_each(|sums| verdict.sums(&run, sums, true));
         checkpoint.sums.iter().filter(|&sums| Some(sums) != at_end).for_each(|sums| verdict.sums(&run, sums, false));
+        for (_, path, sum) in checkpoint.cells.iter().flat_map(|cells| cells.paths(folder)) {
+            verdict.note(sum.verify(&path));
+        }
         for PendingEpoch { manifest } in &checkpoint.pending {
             for (name, sum) in &manifest.files {
                 verdict.note(sum.verify(&path.join(Folder::pending_name(manifest.index)).join(name)));

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::chain::Chain;
 use super::error::optional;
 use super::{EpochFiles, Folder, Manifest, Pair, Scores, StoreError, StoredSums, SumsReader};
 use crate::search::{components, name_clusters};
@@ -51,7 +52,10 @@ impl Run {
 
     pub fn view(&self, manifest: Manifest) -> Result<EpochView, StoreError> {
         let files = EpochFiles::of(&self.folder, &manifest);
-        let (snapshot, arrivals) = files.snapshot(&self.settings)?;
+        let (snapshot, arrivals) = match manifest.delta {
+            Some(delta) => Chain::open(self, delta.base, manifest.index, false)?.snapshot(),
+            None => files.snapshot(&self.settings)?,
+        };
         Ok(EpochView { run: self.clone(), manifest, files, snapshot, arrivals })
     }
 
@@ -77,7 +81,7 @@ impl Run {
             Ok(self.folder.checkpoint()?.epoch_sums.filter(|(epoch, _)| *epoch == manifest.index).map(|(_, sums)| sums))
         };
         let open = |sums: StoredSums| -> Result<_, StoreError> {
-            let (reader, mut model) = (SumsReader::open(&self.folder, &sums)?, self.model(self.rarity()?)?);
+            let (reader, mut model) = (SumsReader::open(self, &sums)?, self.model(self.rarity()?)?);
             if self.settings.weights == Weights::Pmi {
                 model = model.reweighed(Weighting::Pmi(Arc::new(sums.totals(&self.folder)?)));
             }
@@ -121,18 +125,10 @@ impl EpochView {
 
     /// The pairs by rank, in order.
     pub fn pairs(&self) -> Result<Vec<Pair>, StoreError> {
-        let (scores, mut pairs) = (Scores::of(&self.run.settings), Vec::<Pair>::new());
-        self.files.pairs(false)?.for_each(|row| {
-            let same_a = pairs.last().map(|last| last.a).filter(|&a| self.snapshot.keys.get(a as usize) == row.a);
-            let a = same_a.map_or_else(|| self.files.rank(&self.snapshot, row.a), Ok)?;
-            pairs.push(Pair {
-                a,
-                b: self.files.rank(&self.snapshot, row.b)?,
-                score: scores.score(row.hamming, row.cosine),
-            });
-            Ok::<_, StoreError>(())
-        })?;
-        Ok(pairs)
+        match self.manifest.delta {
+            Some(delta) => Ok(Chain::open(&self.run, delta.base, self.manifest.index, true)?.contents().1),
+            None => self.files.ranked_pairs(&self.snapshot, &Scores::of(&self.run.settings)),
+        }
     }
 
     /// The rank of each cluster's name with that of each member, sorted. Without a threshold, the run's own holds.

@@ -15,8 +15,7 @@ use super::replicate::SnapshotVersion;
 use crate::error::Error;
 use crate::flow::async_operator::AsyncOperator;
 use crate::flow::background::Background;
-use crate::flow::{Barrier, Closing, Environment, Occasion};
-use crate::search::name_clusters;
+use crate::flow::{Barrier, Closing, Environment};
 use crate::store::{FinishedEpoch, Manifest, PairChanges, Publisher, Tally};
 
 /// What became of an epoch.
@@ -54,7 +53,7 @@ impl Writer {
 
     fn write(&mut self, Commit { barrier, version, pairs, labels }: Commit) -> Result<Option<Outcome>, Error> {
         let checkpoint = barrier.save.map(|save| save.checkpoint);
-        let (Some(Closing { mut manifest, occasion, mut noted, abandoned, .. }), Some(version)) =
+        let (Some(Closing { mut manifest, is_published, pending, mut noted, abandoned, .. }), Some(version)) =
             (barrier.closing, version)
         else {
             checkpoint.map(|checkpoint| self.publisher.checkpoint(checkpoint)).transpose()?;
@@ -62,9 +61,9 @@ impl Writer {
         };
         if abandoned {
             manifest.tally.add(&noted);
-            match occasion {
-                Occasion::Pending(pending) => self.publisher.postpone_again(*pending),
-                _ => self.publisher.postpone(manifest, &version.snapshot, checkpoint)?,
+            match pending {
+                Some(pending) => self.publisher.postpone_again(*pending),
+                None => self.publisher.postpone(manifest, &version.snapshot, checkpoint)?,
             }
             return Ok(Some(Outcome { published: None, noted }));
         }
@@ -75,8 +74,12 @@ impl Writer {
         noted.skip("epochs with crowded buckets, whose members were not all compared", crowded.into());
         manifest.tally.add(&noted);
         let arrivals = corpus.map(|corpus| corpus.arrivals_by_rank(&snapshot)).unwrap_or_default();
-        let clusters = self.relabel(labels, &version.ranks).map(|labelled| name_clusters(labelled, &arrivals));
-        let epoch = FinishedEpoch { manifest, snapshot, arrivals, pairs: PairChanges::merge(pairs), clusters };
+        let (pairs, labels) = (PairChanges::merge(pairs), self.relabel(labels, &version.ranks));
+        let epoch = FinishedEpoch { manifest, snapshot, step: version.step, arrivals, pairs, labels };
+        if is_published {
+            self.publisher.pass_over(epoch);
+            return Ok(None);
+        }
         Ok(Some(Outcome { published: Some(self.publisher.publish(epoch, checkpoint)?), noted }))
     }
 }

@@ -62,7 +62,7 @@ impl PairSet {
                 changes.withdrawn.push(pair);
                 continue;
             }
-            let pair = Pair { a: moved[pair.a as usize], b: moved[pair.b as usize], ..pair };
+            let pair = pair.moved(moved);
             while let Some(new) = found.next_if(|new| new[0] < pair) {
                 self.push(new[0], new.len());
                 changes.added.push(new[0]);

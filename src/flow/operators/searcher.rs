@@ -3,14 +3,44 @@
 use super::LinkChange;
 use super::key_sums::Vectors;
 use super::replicate::SnapshotVersion;
+use crate::error::Error;
+use crate::flow::Save;
+use crate::search::cells::{CellSearch, SavedCells, Searched};
 use crate::search::documents::{Match, MatchOptions, Matcher};
-use crate::search::{Collective, DealtLists, LinkDiff, NeighbourSearch, SearchOptions, SearchReport};
-use crate::sketch::{Epoch, return_freed_memory};
-use crate::store::Scores;
+use crate::search::{Collective, DealtLists, Link, LinkDiff, NeighbourSearch, SearchOptions, SearchReport};
+use crate::settings::Settings;
+use crate::sketch::{Epoch, layers_to_keep, return_freed_memory};
+use crate::store::{CellLayer, Run, Scores, StoredCells};
 
 enum Kind {
     Signatures { options: SearchOptions, search: NeighbourSearch, links: LinkDiff },
+    Cells(Cells),
     Documents { options: MatchOptions, matcher: Option<Matcher>, vectors: Vectors },
+}
+
+/// The one search whose state a resume needs. The others find the same pairs from nothing.
+struct Cells {
+    search: CellSearch,
+    stored: Option<StoredCells>,
+    /// Whether this call wrote what is stored, so that a layer can be added to it.
+    has_stored: bool,
+    /// The last epoch that was searched, if that was after the last checkpoint.
+    unsaved: Option<SnapshotVersion>,
+}
+
+impl Cells {
+    async fn save(&mut self, run: &Run, name: &str, group: &mut impl Collective) -> Result<(), Error> {
+        let Some(version) = self.unsaved.take() else { return Ok(()) };
+        let mut layers = self.stored.take().filter(|_| self.has_stored).map_or_else(Vec::new, |stored| stored.layers);
+        layers.truncate(layers_to_keep(&group.gather(self.search.layer_sizes(layers.len())).await));
+        let saved = self.search.save(layers.len() as u8, &version.snapshot, &version.ranks, group);
+        // The layers of the sums are merged at other times than these, so the two cannot share a folder.
+        let folder = format!("{name}-cells");
+        let part = StoredCells::write_part(&run.folder, &folder, group.index(), &saved)?;
+        layers.push(CellLayer { folder, parts: group.gather(part).await });
+        (self.stored, self.has_stored) = (Some(StoredCells { top: run.settings.top, layers }), true);
+        Ok(())
+    }
 }
 
 pub struct Searcher(Box<Kind>);
@@ -18,6 +48,7 @@ pub struct Searcher(Box<Kind>);
 /// What a search has found, before any of it is sent on.
 pub(super) enum Found {
     Lists(DealtLists),
+    Cells(Searched),
     Matches(Vec<Match>),
 }
 
@@ -25,6 +56,25 @@ impl Searcher {
     pub fn signatures(options: SearchOptions) -> Self {
         let search = NeighbourSearch::new(options.clone());
         Self(Box::new(Kind::Signatures { options, search, links: LinkDiff::default() }))
+    }
+
+    /// `saved` is this worker's share of the parts that `stored` names.
+    pub fn cells(settings: &Settings, stored: Option<StoredCells>, saved: Vec<SavedCells>) -> Self {
+        let search = CellSearch::new(settings.search_options(), settings.bits, saved);
+        Self(Box::new(Kind::Cells(Cells { search, stored, has_stored: false, unsaved: None })))
+    }
+
+    /// Stores what has changed of the state, and returns where all of it is. After a search that was dropped, that is
+    /// the state from before it.
+    pub(super) async fn save(
+        &mut self,
+        run: &Run,
+        save: &Save,
+        group: &mut impl Collective,
+    ) -> Result<Option<StoredCells>, Error> {
+        let Kind::Cells(cells) = &mut *self.0 else { return Ok(None) };
+        cells.save(run, &save.folder, group).await?;
+        Ok(cells.stored.clone())
     }
 
     pub(super) fn documents(options: MatchOptions, vectors: Vectors) -> Self {
@@ -49,6 +99,11 @@ impl Searcher {
                 }
                 (Found::Lists(lists), report)
             }
+            Kind::Cells(cells) => {
+                let (searched, report) =
+                    cells.search.search(&version.snapshot, &version.step, &version.ranks, group).await;
+                (Found::Cells(searched), report)
+            }
             Kind::Documents { options, matcher, vectors } => {
                 let (bits, corpus) = (version.snapshot.signatures.bits(), version.corpus.clone().unwrap_or_default());
                 let matcher = matcher.get_or_insert_with(|| Matcher::new(options.clone(), bits, group));
@@ -66,11 +121,16 @@ impl Searcher {
         group: &impl Collective,
         mut emit: impl FnMut(LinkChange),
     ) {
+        let change = |link: Link, diff| LinkChange::new(link.from, link.to, link.hamming, diff);
         match (found, &mut *self.0, &version.corpus) {
             (Found::Lists(lists), Kind::Signatures { options, links, .. }, _) => {
-                links.update(lists, options.goal, &version.snapshot, group, |link, diff| {
-                    emit(LinkChange::new(link.from, link.to, link.hamming, diff));
-                });
+                links.update(lists, options.goal, &version.snapshot, group, |link, diff| emit(change(link, diff)));
+            }
+            (Found::Cells(searched), Kind::Cells(cells), _) => {
+                cells
+                    .search
+                    .accept(searched, &version.snapshot, &version.ranks, group, |link, diff| emit(change(link, diff)));
+                cells.unsaved = Some(version.clone());
             }
             (Found::Matches(matches), _, Some(corpus)) => {
                 for found in matches {

@@ -11,15 +11,15 @@ use crate::cluster::{Parcel, by_address};
 use crate::error::Error;
 use crate::flow::async_operator::AsyncOperator;
 use crate::flow::marks::{Mark, Time};
-use crate::flow::{Barrier, Closing, Environment, Occasion, Save, WorkerGroup};
+use crate::flow::{Barrier, Closing, Environment, Save, WorkerGroup};
 use crate::search::Collective;
 use crate::search::documents::MatchOptions;
-use crate::settings::{Settings, Weights};
+use crate::settings::{Format, Settings, Weights};
 use crate::sketch::{
     Arrival, Changes, Counters, Decay, Epoch, FeatureCounts, KeyTable, Model, Strings, Updates, Weighting,
-    return_freed_memory,
+    layers_to_keep, return_freed_memory,
 };
-use crate::store::{Checkpoint, PendingEpoch, StoredSums, SumsWriter};
+use crate::store::{Checkpoint, Folder, PendingEpoch, StoredSums, SumsWriter};
 
 const FORGOTTEN: &str = "keys forgotten by decay";
 
@@ -32,6 +32,7 @@ pub struct SumState {
     /// Where the sums were last stored, and where they were last stored at the end of an epoch.
     stored: Option<StoredSums>,
     stored_at_end: Option<(Epoch, StoredSums)>,
+    decays_since_stored: Vec<Decay>,
     /// What the next signatures must be preceded by, after a pending epoch.
     carried: Changes,
 }
@@ -45,6 +46,7 @@ impl SumState {
             forgotten: 0,
             stored: checkpoint.sums.clone(),
             stored_at_end: checkpoint.epoch_sums.clone(),
+            decays_since_stored: Vec::new(),
             carried: Changes::new(settings.bits),
         }
     }
@@ -68,8 +70,8 @@ struct Summing {
 impl Summing {
     fn apply_decay(&mut self) -> Result<(), Error> {
         if let Some(decay) = self.state.decay.take() {
-            let settings = &self.env.run.settings;
-            let least = settings.stored_count(settings.forget_below).max(1);
+            let least = self.env.run.settings.least_kept_count();
+            self.state.decays_since_stored.push(decay);
             self.state.forgotten += self.state.sums.table.borrow_mut().decay(decay, least)?;
         }
         Ok(())
@@ -132,7 +134,7 @@ impl Summing {
 
     /// The signatures that the epoch has changed; `None` if nothing downstream needs them.
     async fn close(&mut self, closing: &mut Closing) -> Result<Option<Changes>, Error> {
-        if let Occasion::Pending(pending) = &closing.occasion {
+        if let Some(pending) = &closing.pending {
             return self.recall(pending).map(Some);
         }
         self.apply_decay()?;
@@ -140,7 +142,7 @@ impl Summing {
             self.reweigh_by_pmi().await?;
         }
         let forgotten = std::mem::take(&mut self.state.forgotten);
-        if let Occasion::Replayed = closing.occasion {
+        if closing.is_published && !self.env.run.settings.search_has_history() {
             return Ok(None);
         }
         let changes = self.sign()?;
@@ -153,24 +155,41 @@ impl Summing {
         Ok(Some(changes))
     }
 
-    /// Each worker writes its own part. The parts count only once the commit has written a checkpoint that names them.
-    async fn save(&mut self, Save { checkpoint, sums_folder }: &mut Save) -> Result<(), Error> {
+    /// Each worker writes its own part of a layer with the keys that have changed, or with `whole`, of all. The parts
+    /// count only once the commit has written a checkpoint that names them.
+    async fn write_layer(&mut self, name: String, whole: bool) -> Result<StoredSums, Error> {
+        let decays = std::mem::take(&mut self.state.decays_since_stored);
+        // A reader tells by its count that decay has taken a key. The count of a triple's key can also fall by itself.
+        let whole = whole || !decays.is_empty() && self.env.run.settings.format == Format::Triples;
+        let mut below =
+            self.state.stored.as_ref().filter(|_| !whole).map_or_else(Vec::new, |sums| sums.foundation(&decays));
+        let sizes = self.state.sums.table.borrow().layer_sizes(below.len());
+        below.truncate(layers_to_keep(&self.group.gather(sizes).await));
+        let mut writer = SumsWriter::create(&self.env.run.folder, &name, self.group.index())?;
+        self.state.sums.table.borrow_mut().save_layer(below.len() as u8, |key, state| writer.push(key, state))?;
+        Ok(StoredSums::new(below, name, self.group.gather(writer.finish()?).await))
+    }
+
+    /// `kept_by` is the epoch that keeps these sums for good, if one does.
+    async fn save(
+        &mut self,
+        Save { checkpoint, folder, has_sums }: &mut Save,
+        kept_by: Option<Epoch>,
+    ) -> Result<(), Error> {
         let ended = checkpoint.epoch.previous().filter(|_| checkpoint.open.is_none());
         if checkpoint.open.is_some() {
             self.apply_decay()?;
             let forgotten = self.group.gather(self.state.forgotten).await;
             checkpoint.tally.skip(FORGOTTEN, forgotten.iter().sum());
         }
-        if let Some(name) = sums_folder.take() {
-            let folder = &self.env.run.folder;
-            let mut writer = SumsWriter::create(folder, &name, self.group.index())?;
-            self.state.sums.table.borrow_mut().for_each(|key, state| writer.push(key, state))?;
-            let sums = StoredSums { folder: name, parts: self.group.gather(writer.finish()?).await };
+        if *has_sums {
+            let name = kept_by.map_or_else(|| folder.clone(), Folder::kept_sums_name);
+            let sums = self.write_layer(name, kept_by.is_some()).await?;
             if let Some(epoch) = ended {
                 if let (Weighting::Pmi(totals), 0) =
                     (self.state.sums.table.borrow().model().weighting(), self.group.index())
                 {
-                    sums.write_totals(folder, totals)?;
+                    sums.write_totals(&self.env.run.folder, totals)?;
                 }
                 self.state.stored_at_end = Some((epoch, sums.clone()));
             }
@@ -223,7 +242,8 @@ pub fn sum<'scope>(
                         }
                         let began = Instant::now();
                         if let Some(save) = &mut barrier.save {
-                            summing.save(save).await?;
+                            let closed = barrier.closing.as_ref().map(|closing| closing.manifest.index);
+                            summing.save(save, closed.filter(|_| summing.env.run.settings.keep_sums)).await?;
                             metrics.checkpoint_time.add_time(began);
                         }
                         summing.measure();

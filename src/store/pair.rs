@@ -1,0 +1,89 @@
+//! A pair of keys, and what its one number means.
+
+use serde::{Deserialize, Serialize};
+
+use crate::settings::Settings;
+use crate::sketch::{Snapshot, bits_cosine, hamming};
+
+/// Two ranks of a snapshot, `a < b`, and how far apart they are by the run's [`Scores`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Pair {
+    pub a: u32,
+    pub b: u32,
+    pub score: u32,
+}
+
+impl Pair {
+    /// Orders pairs by their keys in one comparison.
+    #[inline]
+    pub fn ends(self) -> u64 {
+        u64::from(self.a) << 32 | u64::from(self.b)
+    }
+
+    /// The pair by the ranks of the next snapshot, given the new rank of each old one.
+    #[inline]
+    pub fn moved(self, moved: &[u32]) -> Self {
+        Self { a: moved[self.a as usize], b: moved[self.b as usize], ..self }
+    }
+}
+
+/// A pair as it is stored and printed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PairRow<'a> {
+    pub a: &'a [u8],
+    pub b: &'a [u8],
+    pub hamming: u32,
+    pub cosine: f64,
+    /// -1 for a pair that was withdrawn.
+    pub diff: i8,
+}
+
+/// What the one number of a pair is. Lower is nearer.
+#[derive(Clone, Debug)]
+pub enum Scores {
+    /// The Hamming distance, with the estimate for each.
+    Hamming(Vec<f64>),
+    /// How many billionths the true cosine lies below 1.
+    Cosine,
+}
+
+impl Scores {
+    pub fn of(settings: &Settings) -> Self {
+        let estimates = (0..=settings.bits.get() as u32).map(|distance| bits_cosine(distance, settings.bits));
+        if settings.is_documents() { Self::Cosine } else { Self::Hamming(estimates.collect()) }
+    }
+
+    pub fn score(&self, hamming: u32, cosine: f64) -> u32 {
+        match self {
+            Self::Hamming(_) => hamming,
+            Self::Cosine => ((1.0 - cosine) * 1e9).round() as u32,
+        }
+    }
+
+    pub fn cosine(&self, score: u32) -> f64 {
+        match self {
+            Self::Hamming(estimates) => estimates.get(score as usize).copied().unwrap_or(-1.0),
+            Self::Cosine => (1e9 - f64::from(score)) / 1e9,
+        }
+    }
+
+    pub(super) fn row<'a>(&self, snapshot: &'a Snapshot, pair: Pair, diff: i8) -> PairRow<'a> {
+        let [a, b] = [pair.a, pair.b].map(|rank| snapshot.keys.get(rank as usize));
+        PairRow { a, b, hamming: self.hamming(snapshot, pair), cosine: self.cosine(pair.score), diff }
+    }
+
+    /// Gives pairs their scores, where those follow from the signatures.
+    pub(super) fn fill_in(&self, pairs: &mut [Pair], snapshot: &Snapshot) {
+        if let Self::Hamming(_) = self {
+            pairs.iter_mut().for_each(|pair| pair.score = Self::Cosine.hamming(snapshot, *pair));
+        }
+    }
+
+    #[inline]
+    pub(super) fn hamming(&self, snapshot: &Snapshot, pair: Pair) -> u32 {
+        match self {
+            Self::Hamming(_) => pair.score,
+            Self::Cosine => hamming(snapshot.signatures.get(pair.a as usize), snapshot.signatures.get(pair.b as usize)),
+        }
+    }
+}
