@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from . import documents, ingest, scale, search, synonyms
+from . import baseline, documents, ingest, replay, scale, search, synonyms
 from .corpus import Corpus
 from .measure import Bench
 
@@ -17,13 +17,19 @@ PARTS = {
     "synonyms": synonyms.measure,
     "duplicates": documents.measure_peers,
     "documents": documents.measure_growth,
+    "replay": replay.measure,
+    "months": replay.measure_newswire,
+    "live": replay.measure_live,
+    "baseline": baseline.measure,
 }
+NEED_A_BASELINE = {"replay", "months", "baseline"}
 
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("corpus", nargs="+", type=Path, help="plain or gzipped UTF-8 text: files, or folders of them")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="the parts to run")
+    parser.add_argument("--only", nargs="+", choices=PARTS, help="the parts to run")
+    parser.add_argument("--baseline", type=Path, help="the binary of another build, such as the last release")
     parser.add_argument("--repeats", type=int, default=3, help="the turns of which the median is taken")
     parser.add_argument("--threads", type=int, default=2, help="for the parts that compare whole tools")
     parser.add_argument("--tokens", type=float, default=100e6, help="the corpus is repeated to this many tokens")
@@ -34,7 +40,11 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--plain", type=Path, required=True, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    for path in filter(None, [*options.corpus, *options.newswire, options.ratings]):
+    possible = [name for name in PARTS if options.baseline or name not in NEED_A_BASELINE]
+    options.only = options.only or possible
+    for name in set(options.only) - set(possible):
+        parser.error(f"the part {name} needs --baseline")
+    for path in filter(None, [*options.corpus, *options.newswire, options.ratings, options.baseline]):
         if not path.exists():
             parser.error(f"{path} does not exist")
     return options

@@ -5,6 +5,7 @@ import hashlib
 import html
 import itertools
 import math
+import random
 import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -46,6 +47,17 @@ class Corpus:
     def tokenized(self) -> Path:
         """Words and marks with a space between them."""
         return self._kept("tokenized.txt", ((" ".join(TOKEN.findall(line)) + "\n").encode() for line in self._lines()))
+
+    @cached_property
+    def raw(self) -> Path:
+        """All lines as they came."""
+        return self._kept("raw.txt", (line.rstrip("\n").encode() + b"\n" for line in self._lines()))
+
+    @cached_property
+    def shuffled(self) -> Path:
+        lines = self.raw.read_bytes().splitlines(keepends=True)
+        random.Random(0).shuffle(lines)
+        return self._kept("shuffled.txt", lines)
 
     @cached_property
     def lowered(self) -> Path:

@@ -66,6 +66,11 @@ class Bench:
         self.work: Path = options.work
         self.work.mkdir(parents=True, exist_ok=True)
 
+    def baseline(self) -> "Bench":
+        """The same bench for the build that --baseline names, with a folder of its own."""
+        other = {"binary": self.options.baseline, "work": self.work / "baseline"}
+        return Bench(argparse.Namespace(**vars(self.options) | other))
+
     def command(self, *arguments: object, kernel: str = "", stdin: IO[bytes] | None = None) -> Timing:
         """Runs streamsig. The facts are what it wrote to standard error."""
         line = [str(part) for part in (self.options.binary, *arguments)]

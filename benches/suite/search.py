@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import faiss
 import numpy
@@ -16,7 +17,7 @@ CHANGED = 0.01
 SMALL_EPOCHS = 10
 
 
-def _sketch(bench: Bench, corpus: Corpus) -> int:
+def sketch(bench: Bench, corpus: Corpus) -> int:
     """Sketches the corpus, and returns the highest --min-count that leaves enough keys."""
     bench.job("sketch", "run", corpus.tokenized, "--tokenizer", "whitespace", "--search", "none", "--min-count", 1)
     counts = numpy.sort(bench.table("sketch", "snapshot")["count"].to_numpy())
@@ -39,7 +40,7 @@ def _nearest_distances(bench: Bench, run: str, keys: list[str]) -> numpy.ndarray
 
 def measure_scan(bench: Bench, corpus: Corpus) -> Iterator[Row]:
     """Our side is the whole of `merge` on one run: it loads the sums, signs, searches and writes a run folder."""
-    least = _sketch(bench, corpus)
+    least = sketch(bench, corpus)
     flags = ("--search", "scan", "--top", TOP, "--min-count", least, "--workers", bench.threads)
     ours = partial(bench.job, "scan", "merge", bench.work / "sketch", *flags)
     ours()
@@ -62,12 +63,8 @@ def measure_scan(bench: Bench, corpus: Corpus) -> Iterator[Row]:
         )
 
 
-def measure_epochs(bench: Bench, corpus: Corpus) -> Iterator[Row]:
-    """The corpus is one epoch, and some of its lines then come again in small epochs.
-
-    The cost of those is the time of the search stage beyond that of a run without them.
-    """
-    least = _sketch(bench, corpus)
+def small_epochs(bench: Bench, corpus: Corpus, least: int) -> list[Path]:
+    """Files of the corpus's own lines, each of which changes few of the signatures that `sketch` has made."""
     counts = bench.table("sketch", "snapshot").to_pydict()
     listed = {key for key, count in zip(counts["key"], counts["count"]) if count >= least}
     lines = itertools.cycle(itertools.islice(lines_of(corpus.tokenized), 0, None, 97))
@@ -79,6 +76,16 @@ def measure_epochs(bench: Bench, corpus: Corpus) -> Iterator[Row]:
             text.append(next(lines))
             touched |= listed.intersection(text[-1].split())
         path.write_text("".join(text), encoding="utf-8")
+    return small
+
+
+def measure_epochs(bench: Bench, corpus: Corpus) -> Iterator[Row]:
+    """The corpus is one epoch, and some of its lines then come again in small epochs.
+
+    The cost of those is the time of the search stage beyond that of a run without them.
+    """
+    least = sketch(bench, corpus)
+    small = small_epochs(bench, corpus, least)
 
     for method in ("scan", "bands"):
         flags = ("--tokenizer", "whitespace", "--epoch", "file", "--min-count", least, "--search", method)

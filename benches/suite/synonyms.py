@@ -36,7 +36,7 @@ def measure(bench: Bench, corpus: Corpus) -> Iterator[Row]:
     ours, peer, exported = took["ours"], took["word2vec"], bench.work / "synonyms.vectors"
     bench.command("export", bench.work / "synonyms", "--format", "word2vec", "--out", exported)
     yield Row(
-        f"`jobs/synonyms.toml` on {ours.facts['tokens'] / 1e6:.0f}M tokens",
+        f"`--job synonyms` on {ours.facts['tokens'] / 1e6:.0f}M tokens",
         f"{ours.seconds:.1f} s{score(KeyedVectors.load_word2vec_format(exported))}",
         f"word2vec CBOW, one pass, {peer.seconds:.1f} s{score(peer.facts.wv)}",
         times(peer.seconds / ours.seconds),
