@@ -105,9 +105,11 @@ fn a_peer_that_dies_or_freezes_ends_the_others() {
     for (signal, words) in [("KILL", "has died"), ("STOP", "silent for 3s")] {
         let scratch = scratch_with_text();
         let addresses = hosts(&scratch, "hosts", 3);
-        let [first, mut victim, last] =
-            [0, 1, 2].map(|process| start(&scratch, process, "- --workers 1 --peer-timeout 3s"));
-        wait_until("the run has begun", || scratch.path("run/session").exists());
+        let [mut first, mut victim, last] =
+            [0, 1, 2].map(|process| start(&scratch, process, "- --workers 1 --peer-timeout 3s --epoch wall:100ms"));
+        // Process 0 may begin before the other two have met. An epoch takes them all.
+        first.child().stdin.as_mut().unwrap().write_all(b"a b c\n").unwrap();
+        wait_until("an epoch is out", || !scratch.history("run").is_empty());
         victim.signal(signal);
         [first, last]
             .into_iter()

@@ -119,12 +119,11 @@ fn every_command_reads_an_epoch_of_changes_as_a_whole_one() {
             }
         }
         if !job.contains("decay") {
-            scratch.ok("merge changes --out merged");
-            assert!(
-                scratch.result("merged").lines().count() > 50
-                    && scratch.ok("pairs merged") == scratch.ok("pairs whole")
-            );
-            std::fs::remove_dir_all(scratch.path("merged")).unwrap();
+            let [whole, changes] = ["whole", "changes"].map(|run| {
+                scratch.ok(&format!("merge {run} --out {run}/merged"));
+                scratch.result(&format!("{run}/merged"))
+            });
+            assert!(whole.lines().count() > 50 && whole == changes, "{job}");
         }
         scratch.ok("verify changes");
         ["whole", "changes"].iter().for_each(|run| std::fs::remove_dir_all(scratch.path(run)).unwrap());
