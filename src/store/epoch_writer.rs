@@ -27,10 +27,11 @@ pub struct FinishedEpoch {
     pub labels: Option<Vec<(u32, u32)>>,
 }
 
+/// What is needed of the epoch before, to tell how the next one differs.
 #[derive(Default)]
-struct Contents {
+struct Previous {
     snapshot: Arc<Snapshot>,
-    pairs: Vec<Pair>,
+    has_pairs: bool,
     /// `None` for a whole epoch.
     delta: Option<Delta>,
 }
@@ -38,50 +39,38 @@ struct Contents {
 pub struct EpochWriter {
     run: Run,
     scores: Scores,
-    /// The last epoch that the dataflow has finished, which its changes refer to.
-    last: Contents,
-    /// Whether that is also the last on the disk. After a resume it is not: the dataflow starts from nothing.
-    has_written_last: bool,
-    /// An old list of pairs, whose memory serves again.
-    spare: Vec<Pair>,
+    /// Of the last epoch that the dataflow has finished, which its changes refer to.
+    pairs: Vec<Pair>,
+    /// `None` until this call has written an epoch. The dataflow starts from nothing, so its first changes say nothing
+    /// about the epoch that is on the disk.
+    written: Option<Previous>,
 }
 
 impl EpochWriter {
     pub fn new(run: Run) -> Self {
-        Self {
-            scores: Scores::of(&run.settings),
-            run,
-            last: Contents::default(),
-            has_written_last: false,
-            spare: Vec::new(),
-        }
-    }
-
-    /// Takes the epoch's pairs in, and returns the last epoch.
-    fn advance(&mut self, epoch: &mut FinishedEpoch) -> Contents {
-        let pairs = std::mem::take(&mut epoch.pairs).apply(
-            &self.last.pairs,
-            &epoch.step.moved,
-            std::mem::take(&mut self.spare),
-        );
-        std::mem::replace(&mut self.last, Contents { snapshot: epoch.snapshot.clone(), pairs, delta: None })
+        Self { scores: Scores::of(&run.settings), run, pairs: Vec::new(), written: None }
     }
 
     /// For an epoch that is on the disk already.
-    pub fn pass_over(&mut self, mut epoch: FinishedEpoch) {
-        self.spare = self.advance(&mut epoch).pairs;
+    pub fn pass_over(&mut self, epoch: FinishedEpoch) {
+        epoch.pairs.apply(&mut self.pairs, &epoch.step.moved);
     }
 
-    fn read_previous(&self, manifest: &Manifest) -> Result<Contents, StoreError> {
+    /// The epoch before this one, with all its pairs.
+    fn read_previous(&self, manifest: &Manifest) -> Result<(Previous, Vec<Pair>), StoreError> {
         let previous = manifest.index.previous().map(|epoch| self.run.folder.manifest(epoch)).transpose()?;
         let is_needed = |previous: &Manifest| previous.pairs > 0 || self.run.settings.store == Store::Changes;
-        let Some(previous) = previous.filter(is_needed) else { return Ok(Contents::default()) };
+        let Some(previous) = previous.filter(is_needed) else { return Ok(Default::default()) };
         let view = self.run.view(previous)?;
-        Ok(Contents { pairs: view.pairs()?, snapshot: Arc::new(view.snapshot), delta: view.manifest.delta })
+        let pairs = view.pairs()?;
+        Ok((
+            Previous { snapshot: Arc::new(view.snapshot), has_pairs: !pairs.is_empty(), delta: view.manifest.delta },
+            pairs,
+        ))
     }
 
     /// The snapshot's delta, unless it is time for a whole epoch.
-    fn delta(&self, epoch: &FinishedEpoch, before: &Contents, alignment: &Alignment) -> Option<(Delta, [Vec<u8>; 2])> {
+    fn delta(&self, epoch: &FinishedEpoch, before: &Previous, alignment: &Alignment) -> Option<(Delta, [Vec<u8>; 2])> {
         let previous = epoch.manifest.index.previous().filter(|_| self.run.settings.store == Store::Changes)?;
         let Delta { base, bytes } = before.delta.unwrap_or(Delta { base: previous, bytes: 0 });
         let sections = snapshot_delta::encode(&before.snapshot, &epoch.snapshot, &epoch.arrivals, alignment);
@@ -94,26 +83,30 @@ impl EpochWriter {
 
     /// Returns the manifest, which is still to be published.
     pub fn write(&mut self, mut epoch: FinishedEpoch) -> Result<Manifest, StoreError> {
-        let mut before = self.advance(&mut epoch);
-        if !std::mem::replace(&mut self.has_written_last, true) {
-            before = self.read_previous(&epoch.manifest)?;
-        }
-        let (snapshot, pairs) = (&*epoch.snapshot, &self.last.pairs);
+        let places = epoch.pairs.apply(&mut self.pairs, &epoch.step.moved);
+        let PairChanges { withdrawn, added } = std::mem::take(&mut epoch.pairs);
+        let (snapshot, pairs, is_first) = (&*epoch.snapshot, &self.pairs, self.written.is_none());
+        // The old pairs and the new that may differ. In the first epoch of a call, those are all.
+        let (before, old) =
+            self.written.take().map_or_else(|| self.read_previous(&epoch.manifest), |last| Ok((last, withdrawn)))?;
+        let added = Some(added).filter(|_| !is_first);
+        let (new, place) = (added.as_ref().unwrap_or(pairs), |at: usize| if is_first { at as u32 } else { places[at] });
+
         let mut files = EpochFiles::create(self.run.folder.epoch_path(epoch.manifest.index))?;
-        let is_compared = !before.pairs.is_empty() || self.run.settings.store == Store::Changes;
+        let is_compared = before.has_pairs || self.run.settings.store == Store::Changes;
         let alignment =
             if is_compared { Alignment::of(&before.snapshot.keys, &snapshot.keys) } else { Alignment::default() };
         let order = CommonOrder::new(&alignment, &before.snapshot.keys, &snapshot.keys);
-        let (mut added, mut withdrawn) = (pairs.len() as u64, 0);
+        let (mut added, mut withdrawn, mut stored_as) = (pairs.len() as u64, 0, None);
         if let Some((delta, sections)) = self.delta(&epoch, &before, &alignment) {
             files.write_delta(SNAPSHOT_DELTA, &sections)?;
-            let encoded = pairs_delta::encode(&before.pairs, pairs, &order, &self.scores);
+            let encoded = pairs_delta::encode(&old, new, place, &order, &self.scores);
             files.write_delta(PAIRS_DELTA, &encoded.sections)?;
-            (added, withdrawn, self.last.delta) = (encoded.added, encoded.withdrawn, Some(delta));
+            (added, withdrawn, stored_as) = (encoded.added, encoded.withdrawn, Some(delta));
         } else {
             files.write_snapshot(&self.run.settings, snapshot, &epoch.arrivals)?;
-            if !before.pairs.is_empty() {
-                let rows = order.changes(&before.pairs, pairs);
+            if before.has_pairs {
+                let rows = order.changes(&old, new);
                 files.write_changes(&self.scores, [&before.snapshot, snapshot], &order, &rows)?;
                 added = rows.iter().filter(|row| row.1 > 0).count() as u64;
                 withdrawn = rows.len() as u64 - added;
@@ -125,14 +118,15 @@ impl EpochWriter {
                 files.write_clusters(snapshot, &crate::search::name_clusters(labels, &epoch.arrivals))?;
             }
         }
-        self.spare = before.pairs;
+        self.written =
+            Some(Previous { snapshot: epoch.snapshot.clone(), has_pairs: !pairs.is_empty(), delta: stored_as });
         Ok(Manifest {
             keys: snapshot.len() as u64,
             pairs: pairs.len() as u64,
             pairs_added: added,
             pairs_withdrawn: withdrawn,
             threshold: self.run.settings.threshold,
-            delta: self.last.delta,
+            delta: stored_as,
             files: files.sums,
             ..epoch.manifest
         })

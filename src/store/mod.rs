@@ -11,7 +11,7 @@ mod folder;
 mod manifest;
 mod pages;
 mod pair;
-mod pair_changes;
+pub mod pair_changes;
 mod pair_rows;
 mod pairs_delta;
 mod publisher;

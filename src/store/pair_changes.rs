@@ -1,4 +1,7 @@
-//! How the pairs of one epoch differ from those of the one before.
+//! How the pairs of one epoch differ from those of the one before, and how a sorted list takes that in.
+//!
+//! The list is changed in place, by moving the stretches between the changes. With few changes, that costs little more
+//! than giving each pair its new ranks.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +13,56 @@ pub struct PairChanges {
     /// By the ranks of the epoch before.
     pub withdrawn: Vec<Pair>,
     pub added: Vec<Pair>,
+}
+
+/// The first place from `start` on whose pair does not sort before `wanted`, at a cost that follows how far that is.
+#[inline]
+pub fn seek(pairs: &[Pair], start: usize, wanted: Pair) -> usize {
+    let is_before = |pair: &Pair| (pair.ends(), pair.score) < (wanted.ends(), wanted.score);
+    let (mut low, mut step) = (start, 1);
+    while pairs.get(low + step - 1).is_some_and(is_before) {
+        (low, step) = (low + step, 2 * step);
+    }
+    low + pairs[low..pairs.len().min(low + step - 1)].partition_point(is_before)
+}
+
+/// `places` must rise.
+pub fn remove_at<T: Copy>(items: &mut Vec<T>, places: &[u32]) {
+    for (removed, &place) in places.iter().enumerate() {
+        let end = places.get(removed + 1).map_or(items.len(), |&next| next as usize);
+        items.copy_within(place as usize + 1..end, place as usize - removed);
+    }
+    items.truncate(items.len() - places.len());
+}
+
+/// Puts each of `new` before the item that is at its place now. `places` must not fall.
+pub fn insert_at<T: Copy + Default>(items: &mut Vec<T>, places: &[u32], new: &[T]) {
+    let mut end = items.len();
+    // Doubling would be much memory, for a list that grows by a little in each epoch.
+    if items.capacity() < end + new.len() {
+        items.reserve_exact(new.len() + end / 16);
+    }
+    items.resize(end + new.len(), T::default());
+    for (before, (&place, &item)) in places.iter().zip(new).enumerate().rev() {
+        items.copy_within(place as usize..end, place as usize + before + 1);
+        (items[place as usize + before], end) = (item, place as usize);
+    }
+}
+
+/// `moved` has the new rank of each old one. It keeps their order, so the pairs stay sorted.
+pub fn move_ranks(pairs: &mut [Pair], moved: &[u32]) {
+    if moved.iter().zip(0..).any(|(&new, old)| new != old) {
+        pairs.iter_mut().for_each(|pair| *pair = pair.moved(moved));
+    }
+}
+
+fn places(pairs: &[Pair], wanted: &[Pair]) -> Vec<u32> {
+    let mut place = 0;
+    let next = |&pair: &Pair| {
+        place = seek(pairs, place, pair);
+        place as u32
+    };
+    wanted.iter().map(next).collect()
 }
 
 impl PairChanges {
@@ -27,30 +80,13 @@ impl PairChanges {
         all
     }
 
-    /// The pairs that these changes make of `before`. `moved` has the new rank of each old one, and `room` is a vector
-    /// whose memory can be used.
-    pub(super) fn apply(self, before: &[Pair], moved: &[u32], mut room: Vec<Pair>) -> Vec<Pair> {
-        if before.is_empty() {
-            return self.added;
-        }
-        room.clear();
-        room.reserve(before.len() - self.withdrawn.len() + self.added.len());
-        let (mut withdrawn, mut added) = (&self.withdrawn[..], &self.added[..]);
-        for &pair in before {
-            if withdrawn.first().is_some_and(|first| first.ends() == pair.ends()) {
-                withdrawn = &withdrawn[1..];
-                continue;
-            }
-            let pair = pair.moved(moved);
-            while let [first, rest @ ..] = added
-                && first.ends() < pair.ends()
-            {
-                room.push(*first);
-                added = rest;
-            }
-            room.push(pair);
-        }
-        room.extend_from_slice(added);
-        room
+    /// Makes the next epoch's pairs of `pairs`. Returns the places that the withdrawn ones had.
+    pub(super) fn apply(&self, pairs: &mut Vec<Pair>, moved: &[u32]) -> Vec<u32> {
+        let gone = places(pairs, &self.withdrawn);
+        remove_at(pairs, &gone);
+        move_ranks(pairs, moved);
+        let come = places(pairs, &self.added);
+        insert_at(pairs, &come, &self.added);
+        gone
     }
 }

@@ -15,14 +15,22 @@ pub struct Encoded {
     pub withdrawn: u64,
 }
 
-pub fn encode(before: &[Pair], after: &[Pair], order: &CommonOrder, scores: &Scores) -> Encoded {
+/// `before` are the old pairs that may have changed, and `after` are the new. `place` tells where one of `before` is
+/// among all old pairs.
+pub fn encode(
+    before: &[Pair],
+    after: &[Pair],
+    place: impl Fn(usize) -> u32,
+    order: &CommonOrder,
+    scores: &Scores,
+) -> Encoded {
     let (mut gone, mut come, mut rescored) = (Vec::new(), Vec::new(), 0);
     let stores_scores = matches!(scores, Scores::Cosine);
     order.merge(before, after, |fate| match fate {
-        Fate::Gone(old) => gone.push(old as u32),
+        Fate::Gone(old) => gone.push(place(old)),
         Fate::Come(new) => come.push(after[new]),
         Fate::Stays(old, new) if stores_scores && before[old].score != after[new].score => {
-            gone.push(old as u32);
+            gone.push(place(old));
             come.push(after[new]);
         }
         Fate::Stays(old, new) => rescored += u64::from(before[old].score != after[new].score),

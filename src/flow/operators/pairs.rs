@@ -6,6 +6,7 @@ use super::replicate::SnapshotVersion;
 use super::{ByEpoch, LinkChange};
 use crate::flow::Environment;
 use crate::flow::async_operator::AsyncOperator;
+use crate::store::pair_changes::{insert_at, move_ranks, remove_at, seek};
 use crate::store::{Pair, PairChanges};
 
 /// The pairs of one worker, in order and by the ranks of the last snapshot.
@@ -45,34 +46,34 @@ fn ranked(links: &[Vec<LinkChange>], sign: i16, ranks: &[u32]) -> Vec<Pair> {
 }
 
 impl PairSet {
-    fn push(&mut self, pair: Pair, links: usize) {
-        self.pairs.push(pair);
-        self.links.push(links as u8);
-    }
-
     /// Takes away the links `lost`, which are by the old ranks, and adds the links `found`, which are by the new.
-    /// `moved` keeps the order of the ranks, so one pass over all three lists does it.
     fn update(&mut self, lost: &[Pair], found: &[Pair], moved: &[u32]) -> PairChanges {
-        let (old, mut changes) = (std::mem::take(self), PairChanges::default());
-        self.pairs.reserve(old.pairs.len());
-        let (mut lost, mut found) = (lost.iter().peekable(), found.chunk_by(Pair::eq).peekable());
-        for (pair, links) in old.pairs.into_iter().zip(old.links) {
-            let left = usize::from(links) - std::iter::from_fn(|| lost.next_if_eq(&&pair)).count();
-            if left == 0 {
+        let (mut changes, mut places, mut place) = (PairChanges::default(), Vec::new(), 0);
+        for &pair in lost {
+            place = seek(&self.pairs, place, pair);
+            self.links[place] -= 1;
+            if self.links[place] == 0 {
                 changes.withdrawn.push(pair);
-                continue;
+                places.push(place as u32);
             }
-            let pair = pair.moved(moved);
-            while let Some(new) = found.next_if(|new| new[0] < pair) {
-                self.push(new[0], new.len());
-                changes.added.push(new[0]);
+        }
+        remove_at(&mut self.pairs, &places);
+        remove_at(&mut self.links, &places);
+        move_ranks(&mut self.pairs, moved);
+
+        let (mut places, mut links, mut place) = (Vec::new(), Vec::new(), 0);
+        for same in found.chunk_by(Pair::eq) {
+            place = seek(&self.pairs, place, same[0]);
+            if self.pairs.get(place) == Some(&same[0]) {
+                self.links[place] += same.len() as u8;
+            } else {
+                changes.added.push(same[0]);
+                places.push(place as u32);
+                links.push(same.len() as u8);
             }
-            self.push(pair, left + found.next_if(|new| new[0] == pair).map_or(0, <[Pair]>::len));
         }
-        for new in found {
-            self.push(new[0], new.len());
-            changes.added.push(new[0]);
-        }
+        insert_at(&mut self.pairs, &places, &changes.added);
+        insert_at(&mut self.links, &places, &links);
         changes
     }
 }
