@@ -20,8 +20,8 @@ EPOCHS = 96
 TOP = 10
 #: The keys of an epoch whose true neighbours are searched for.
 CHECKED_KEYS = 10_000
-#: These give a little over a million keys.
-LIVE_TOKENS, LIVE_VOCABULARY = 30_000_000, 20_000_000
+#: A generated text of so many tokens is spelled in so many ways, which gives a little over a million keys.
+LIVE_TOKENS, LIVE_SPELLINGS = 3_000_000, 11
 LIVE_EPOCHS = 20
 
 
@@ -113,8 +113,9 @@ def measure_newswire(bench: Bench, _corpus: Corpus) -> Iterator[Row]:
 
 def measure_live(bench: Bench, _corpus: Corpus) -> Iterator[Row]:
     """Each line of a pipe is an epoch. The first brings the keys, and the others are timed from write to manifest."""
-    language = ("--format", "text", "--vocabulary", LIVE_VOCABULARY)
-    text = bench.generated("live.txt", *language, "--tokens", LIVE_TOKENS)
+    language = ("--format", "text", "--vocabulary", 20_000_000)
+    words = bench.generated(f"live-{LIVE_TOKENS}.txt", *language, "--tokens", LIVE_TOKENS).read_bytes().split()
+    text = b" ".join((b"_" * spelling + b" ").join(words) for spelling in range(LIVE_SPELLINGS))
     lines = bench.generated("trickle.txt", *language, "--documents", 10 * LIVE_EPOCHS).read_bytes().splitlines()
     flags: tuple[object, ...] = ("--job", "replay", "--epoch", "records:1", "--max-record-bytes", 1 << 30)
     flags += ("--tokenizer", "whitespace", "--min-count", 1, "--workers", bench.threads, "--quiet")
@@ -123,7 +124,7 @@ def measure_live(bench: Bench, _corpus: Corpus) -> Iterator[Row]:
     call = [str(part) for part in (bench.options.binary, "run", "-", *flags, "--out", folder)]
     with subprocess.Popen(call, stdin=subprocess.PIPE) as run:
         assert run.stdin is not None
-        records = [text.read_bytes().replace(b"\n", b" ")] + [b" ".join(lines[at::LIVE_EPOCHS]) for at in range(LIVE_EPOCHS)]
+        records = [text] + [b" ".join(lines[at::LIVE_EPOCHS]) for at in range(LIVE_EPOCHS)]
         for epoch, record in enumerate(records):
             began = time.perf_counter()
             run.stdin.write(record + b"\n")

@@ -105,17 +105,19 @@ impl Audit {
     }
 
     /// How far beyond its reach a key must look for centres, to miss only this share of its neighbours' cells.
+    /// `estimate` gives the reach that a key will go by, where that is not close to its true one.
     pub async fn margin(
         &self,
         grid: &Grid,
         cells: &[u32],
         share: &Share<'_>,
         misses: f64,
+        estimate: impl Fn(u32) -> Option<u32>,
         group: &mut impl Collective,
     ) -> i32 {
         let mut needed = Vec::new();
         for probe in &self.probes {
-            let reach = probe.found().last().map_or(0, |last| last.distance());
+            let reach = estimate(probe.rank).unwrap_or(probe.found().last().map_or(0, |last| last.distance()));
             needed.extend(probe.found().iter().map(|near| {
                 let centre = grid.centres.get(cells[share.snapshot.ids[near.rank() as usize] as usize] as usize);
                 hamming(share.signature(probe.rank), centre) as i32 - reach as i32

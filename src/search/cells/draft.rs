@@ -133,8 +133,7 @@ impl Draft {
         match self.row(place) {
             Some(row) => self.list(row)[at],
             None => rows
-                .candidates(place)
-                .nth(at)
+                .candidate(place, at)
                 .map_or(Neighbour::NONE, |(id, distance)| Neighbour::new(distance, share.ranks[id as usize])),
         }
     }

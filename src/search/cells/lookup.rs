@@ -138,8 +138,19 @@ impl<'a> Lookup<'a> {
         cells.filter(|&cell| cell != Neighbour::NONE).for_each(|cell| self.visitors[cell.rank() as usize].push(rank));
     }
 
-    /// Looks up this worker's keys `due`, each with its `nearest` centres. Returns how many keys all workers had.
-    pub async fn run(
+    /// Has this worker's keys `due` visit their `nearest` cells.
+    pub async fn visit_nearest(&mut self, due: &[u32], nearest: &[Nearest], group: &mut impl Collective) {
+        due.iter().zip(nearest).for_each(|(&rank, nearest)| self.plan_visits(rank, nearest.iter().copied()));
+        self.visit(group).await;
+    }
+
+    /// The distance of the last of the `top` nearest that one of this worker's keys knows of.
+    pub fn reach(&self, rank: u32, top: usize) -> u32 {
+        bound(self.draft.candidate(self.share.home(rank).1, top - 1, self.rows, self.share))
+    }
+
+    /// Has them visit all cells within their reach and the `margin`. Returns how many keys all workers had.
+    pub async fn visit_around(
         mut self,
         due: &[u32],
         nearest: &[Nearest],
@@ -152,11 +163,8 @@ impl<'a> Lookup<'a> {
         if rounds == 0 {
             return 0;
         }
-        due.iter().zip(nearest).for_each(|(&rank, nearest)| self.plan_visits(rank, nearest.iter().copied()));
-        self.visit(group).await;
         // Taken before any other key's lookup adds to the list, since the order of those depends on the workers.
-        let reach = |&rank: &u32| bound(self.draft.candidate(self.share.home(rank).1, top - 1, self.rows, self.share));
-        let reaches: Vec<u32> = due.iter().map(reach).collect();
+        let reaches: Vec<u32> = due.iter().map(|&rank| self.reach(rank, top)).collect();
 
         let own_limits =
             (0..self.share.places()).filter_map(|place| Some((self.share.rank(place)?, self.own_limit(place))));

@@ -27,6 +27,7 @@ use serde::{Deserialize, Serialize};
 use self::audit::Audit;
 use self::draft::Draft;
 use self::grid::Grid;
+use self::lookup::Lookup;
 use self::rows::Rows;
 pub use self::saved::SavedCells;
 use self::share::Share;
@@ -127,16 +128,23 @@ impl CellSearch {
         }
         self.audit.update(&share, group).await;
 
-        let (mut lookups, mut repairs) = (0, 0);
-        let mut due = draft.due(&self.rows, &share, tuning.drift(snapshot.signatures.bits()), |_| false);
+        let (bits, mut lookups, mut repairs) = (snapshot.signatures.bits(), 0, 0);
+        let mut due = draft.due(&self.rows, &share, tuning.drift(bits), |_| false);
         let measure = loop {
             let nearest = tuning.grid.assign(&due, &share, &mut self.cells, group).await;
-            let misses = tuning.allowed_misses(self.options.recall);
+            let (top, mut lookup) =
+                (self.audit.top(), Lookup::new(&tuning.grid, &self.cells, &share, &self.rows, &mut draft));
+            lookup.visit_nearest(&due, &nearest, group).await;
+            // A new key knows only its nearest cells, and overrates its reach. A list that earlier epochs have added to
+            // misses less than one lookup does, which the first epoch must make up for.
+            let is_new = |rank: u32| !self.rows.heads[share.home(rank).1].is_used;
+            let estimate =
+                |rank: u32| Some(lookup.reach(rank, top)).filter(|&reach| is_new(rank) && reach as usize <= bits.get());
+            let misses =
+                tuning.allowed_misses(self.options.recall) / if self.tuning.grid.len() == 0 { 1.5 } else { 1.0 };
+            let margin = self.audit.margin(&tuning.grid, &self.cells, &share, misses, estimate, group).await;
             // The last term takes over where the sample is too small to tell the margin, and ends in an exact search.
-            let margin =
-                self.audit.margin(&tuning.grid, &self.cells, &share, misses, group).await + (1 << repairs >> 7);
-            let lookup = lookup::Lookup::new(&tuning.grid, &self.cells, &share, &self.rows, &mut draft);
-            lookups += lookup.run(&due, &nearest, self.audit.top(), margin, group).await;
+            lookups += lookup.visit_around(&due, &nearest, top, margin + (1 << repairs >> 7), group).await;
             let measure = self.audit.measure(&draft, &self.rows, &share, self.options.goal, group).await;
             // A repair goes a little beyond the goal, so that the next epoch does not need another.
             if measure.for_tuning >= if repairs == 0 { self.options.recall } else { self.options.aim() } {
@@ -145,7 +153,7 @@ impl CellSearch {
             tuning.effort = MOST_EFFORT.min(tuning.effort + 1);
             let (first, count) = (tuning.next_slice, SLICES.min(1 << repairs));
             let is_in_slice = |rank: u32| (rank as usize + SLICES - first) % SLICES < count;
-            due = draft.due(&self.rows, &share, tuning.drift(snapshot.signatures.bits()), is_in_slice);
+            due = draft.due(&self.rows, &share, tuning.drift(bits), is_in_slice);
             (tuning.next_slice, repairs) = ((first + count) % SLICES, repairs + 1);
         };
         if repairs == 0 && lookups > 0 && 1.0 - measure.for_tuning < (1.0 - self.options.recall) * 0.75 {

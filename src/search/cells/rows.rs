@@ -51,9 +51,14 @@ impl Rows {
 
     /// The id and the distance of each candidate.
     #[inline]
-    pub fn candidates(&self, place: usize) -> impl DoubleEndedIterator<Item = (u32, u32)> + ExactSizeIterator {
+    pub fn candidates(&self, place: usize) -> impl Iterator<Item = (u32, u32)> {
         let distances = &self.distances[place * self.capacity..];
         self.ids(place).iter().zip(distances).map(|(&id, &distance)| (id, distance.into()))
+    }
+
+    #[inline]
+    pub fn candidate(&self, place: usize, at: usize) -> Option<(u32, u32)> {
+        Some((*self.ids(place).get(at)?, self.distances[place * self.capacity + at].into()))
     }
 
     /// The candidates that the goal wants.
