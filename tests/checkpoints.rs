@@ -71,3 +71,15 @@ fn a_run_that_resumes_from_layers_equals_one_that_never_stopped() {
         scratch.ok("verify run");
     }
 }
+
+#[test]
+fn pruning_spares_the_checkpoints_sums_once_epochs_stop_keeping_theirs() {
+    let scratch = Scratch::new();
+    scratch.write("in/1.jsonl", posts(1, 100, 1));
+    scratch.ok("run in --epoch records:50 --keep-sums --keep-epochs 1 --out run");
+    scratch.write("in/2.jsonl", posts(2, 120, 1) + "{broken\n");
+    scratch.fails("run in --keep-sums=false --resume --out run", 1, &["2.jsonl"]);
+    scratch.ok("run in --on-bad-record skip --resume --out run");
+    scratch.ok("run in --on-bad-record skip --out calm");
+    assert!(scratch.result("run") == scratch.result("calm"));
+}

@@ -28,7 +28,10 @@ fn two_jobs_at_once_give_what_the_command_gives() {
             let summary = job.on_event(move |event| sender.send(event).unwrap()).run().unwrap();
             assert_eq!((summary.records, summary.epochs, summary.stopped), (3000, 4, false));
         });
-        let job = Job::new(scratch.path("own-authors")).records(records(&jsonl));
+        scratch.write("job.toml", "inputs = ['no such folder']");
+        let job = Job::new(scratch.path("own-authors"))
+            .records(records(&jsonl))
+            .set("job", scratch.path("job.toml").display());
         job.set("key", "field:author").set("epoch", "records:700").run().unwrap();
     });
     assert_eq!(scratch.history("own-days"), scratch.history("days"));
@@ -60,6 +63,22 @@ fn a_stop_counts_every_record_that_an_endless_iterator_gave() {
     scratch.write("text", given.join("\n"));
     scratch.ok("run text --epoch records:20000 --out calm");
     assert_eq!(scratch.history("run"), scratch.history("calm"));
+}
+
+#[test]
+fn a_stop_counts_the_records_that_the_weight_table_has_seen() {
+    let scratch = Scratch::new();
+    scratch.write("text", Random::new(1).text(400, 100));
+    let job =
+        Job::new(scratch.path("run")).input(scratch.path("text")).set("weights", "rarity").set("epoch", "records:100");
+    let stop = job.stop_handle();
+    let lines = (1..).map(|number| {
+        if number == 77 {
+            stop.stop();
+        }
+        "a b c"
+    });
+    assert_eq!(job.records(lines).run().unwrap().records, 477);
 }
 
 #[test]

@@ -191,6 +191,17 @@ fn a_consumer_of_the_changes_arrives_at_every_epochs_pairs() {
 }
 
 #[test]
+fn the_feed_starts_at_an_index_before_a_label_and_waits_for_neither_in_vain() {
+    let (scratch, mut random) = (Scratch::new(), Random::new(1));
+    ["1990", "3", "4", "5"].iter().for_each(|name| scratch.write(name, random.text(50, 100)));
+    scratch.ok("run 1990 3 4 5 --epoch file --min-count 2 --keep-epochs 3 --out run");
+    let first_epoch =
+        |from: &str| scratch.rows(&format!("pairs run --changes --from {from}")).swap_remove(0).swap_remove(0);
+    assert_eq!(["1", "3", "5"].map(first_epoch), ["1", "3", "3"]);
+    scratch.fails("pairs run --changes --from 1990 --follow", 1, &["1990", "pruned"]);
+}
+
+#[test]
 fn jobs_are_built_in_and_yield_to_the_command_line() {
     let scratch = Scratch::new();
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("jobs");
@@ -205,6 +216,8 @@ fn jobs_are_built_in_and_yield_to_the_command_line() {
     scratch.ok("run posts.jsonl --job replay --time-field date --epoch day --out run");
     let settings = scratch.ok("info run");
     assert!(["search\tcells", "store\tchanges", "epoch\tday"].iter().all(|line| settings.contains(line)), "{settings}");
+    scratch.write("newswire/other.jsonl", posts(2, 10, 9));
+    assert!(scratch.run("run --job replay --epoch day --resume --out run").err.contains("Nothing new"));
     scratch.write("live", "bits = 64\n");
     scratch.ok("run posts.jsonl --job live --out own");
     assert!(scratch.ok("info own").contains("bits\t64"));

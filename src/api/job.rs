@@ -94,12 +94,17 @@ impl<'a> Job<'a> {
 
     /// Checks the call and takes the folder. `child` is this process's number if `--processes` has started it.
     pub(crate) fn prepare(&self, records: Option<RecordSink>, child: Option<usize>) -> Result<Prepared, Error> {
-        let Call { inputs, flags, settings, .. } = self.call.clone().with_named(&self.named)?.with_job_file()?;
+        let Call { mut inputs, flags, settings, has_default_inputs, .. } =
+            self.call.clone().with_named(&self.named)?.with_job_file()?;
+        if records.is_some() && self.call.inputs.is_empty() {
+            // Records win over a job file's inputs, as any other input does.
+            inputs.clear();
+        }
         // Only a program gives settings by name. The command has parsed its own.
         if !self.named.is_empty() {
             flags.check_embedded()?;
         }
-        Prepared::new(Request { inputs, records, settings, flags, child })
+        Prepared::new(Request { inputs, has_default_inputs, records, settings, flags, child })
     }
 
     /// Runs the job until its input ends or it is stopped.

@@ -92,7 +92,7 @@ impl Args {
         };
         log::configure(false, true);
         let flags = RunFlags { out: Some(dir.clone()), ..RunFlags::default() };
-        run::run(Call { inputs: vec![corpus], job: None, flags, settings })?;
+        run::run(Call { inputs: vec![corpus], flags, settings, ..Call::default() })?;
 
         let run = Run::open(&dir)?;
         let manifests = run.manifests()?;

@@ -55,7 +55,7 @@ impl Args {
 
     fn feed(&self, from: &str) -> Result<(), Failure> {
         let run = Run::open(&self.epoch.dir)?;
-        let mut feed = ChangeFeed::new(&run, from, self.follow)?;
+        let mut feed = ChangeFeed::new(&run, from)?;
         // A start that has been pruned is refused before even the header is written.
         let (mut next, mut out) = (feed.next()?, self.output.rows(&COLUMNS)?);
         next.iter().for_each(|(manifest, _)| note_unsearched(manifest));

@@ -11,24 +11,20 @@ pub struct ChangeFeed<'a> {
 }
 
 impl<'a> ChangeFeed<'a> {
-    /// `from` is a label or an index. The index may be that of the epoch that comes next, as it is for a consumer that
-    /// has seen all, and with `may_wait` that of any later one.
-    pub fn new(run: &'a Run, from: &str, may_wait: bool) -> Result<Self, Error> {
-        let coming = run.folder.epochs()?.last().map_or(Epoch(0), |newest| newest.next());
-        let next = match (run.manifest(Some(from)), from.parse().map(Epoch)) {
-            (Ok(manifest), _) => manifest.index,
-            (Err(StoreError::NoSuchEpoch { .. } | StoreError::NoEpochs(_)), Ok(index))
-                if may_wait || index <= coming =>
-            {
-                index
-            }
-            (Err(error @ StoreError::NoSuchEpoch { .. }), Err(_)) if run.folder.epochs()?.first() > Some(&Epoch(0)) => {
+    /// `from` is an index or a label. The index wins where it could be either, since indices are what the feed prints.
+    /// It may be that of the epoch that comes next, as it is for a consumer that has seen all.
+    pub fn new(run: &'a Run, from: &str) -> Result<Self, Error> {
+        let epochs = run.folder.epochs()?;
+        let coming = epochs.last().map_or(Epoch(0), |newest| newest.next());
+        let index = from.parse().map(Epoch).ok().filter(|&index| index <= coming);
+        let next = match index.map_or_else(|| run.manifest(Some(from)).map(|manifest| manifest.index), Ok) {
+            Err(error @ StoreError::NoSuchEpoch { .. }) if epochs.first() > Some(&Epoch(0)) => {
                 return Err(Error::new(
                     ErrorKind::NotFound,
                     format!("{error}; the epochs before those have been pruned"),
                 ));
             }
-            (Err(error), _) => return Err(error.into()),
+            next => next?,
         };
         Ok(Self { run, reader: PairReader::new(run), next })
     }

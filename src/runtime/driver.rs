@@ -51,6 +51,7 @@ struct Driver<'a> {
     session: u64,
     checkpoints: u64,
     saved_at: Instant,
+    has_previewed: bool,
 }
 
 pub fn drive<'a>(worker: &'a mut Worker, context: &'a Context) -> Result<Totals, Error> {
@@ -71,7 +72,12 @@ pub fn drive<'a>(worker: &'a mut Worker, context: &'a Context) -> Result<Totals,
     let first_epoch = state.pending.first().map_or(state.epoch, |pending| pending.manifest.index);
     let mut policy =
         Policy::new(job.is_live() || job.run.settings.keep_sums, opening.published.map(|newest| newest.0), first_epoch);
-    policy.hear(Heard { has_records: !job.addends.is_empty(), ..Heard::default() });
+    // Sums that an epoch keeps are pruned with it. If later epochs keep none, the checkpoint needs a copy of its own.
+    let is_borrowed = state.sums.as_ref().is_some_and(|sums| !Folder::is_checkpoints(&sums.top.folder));
+    policy.hear(Heard {
+        has_records: !job.addends.is_empty() || is_borrowed && !job.run.settings.keep_sums,
+        ..Heard::default()
+    });
     let rejects = (peers.index() == 0).then(|| Rejects::resume(&job.run.folder, state.rejects_bytes)).transpose()?;
     let mut driver = Driver {
         planner: Planner::new(context, Schedule::new(context, &state, opening.now), opening.session),
@@ -84,6 +90,7 @@ pub fn drive<'a>(worker: &'a mut Worker, context: &'a Context) -> Result<Totals,
         },
         published: opening.published,
         session: opening.session,
+        has_previewed: opening.has_previewed,
         checkpoints: 0,
         saved_at: Instant::now(),
         context,
@@ -112,9 +119,10 @@ impl Driver<'_> {
             let plan = self.planner.plan(&mut self.ledger, &mut self.policy, &mut self.peers)?;
             let state = &self.ledger.state;
             let (open, is_full) = (state.open.as_ref().map(|open| open.period), self.planner.schedule.room(state) == 0);
-            let upcoming = plan
-                .as_ref()
-                .map(|plan| Upcoming { period: plan.period, is_perishable: matches!(plan.order, Order::Stream(_)) });
+            let upcoming = plan.as_ref().map(|plan| Upcoming {
+                period: plan.period,
+                is_perishable: self.has_previewed || matches!(plan.order, Order::Stream(_)),
+            });
             match self.policy.decide(Standing { epoch: state.epoch, open, is_full }, upcoming) {
                 Action::Read => plan.map_or(Ok(()), |plan| self.read(&plan))?,
                 Action::Wait => drop(self.wait()?),

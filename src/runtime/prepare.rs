@@ -16,6 +16,8 @@ use crate::store::{Checkpoint, Folder, FolderLock, Run};
 #[derive(Default)]
 pub struct Request {
     pub inputs: Vec<PathBuf>,
+    /// Whether the inputs are only where a built-in job looks by default.
+    pub has_default_inputs: bool,
     /// Set if the caller hands in records itself.
     pub records: Option<RecordSink>,
     pub settings: SettingFlags,
@@ -63,19 +65,23 @@ pub fn read_lists(flags: &SettingFlags, stored: WordLists, notices: &mut Vec<Str
 impl Prepared {
     /// Checks everything that can be checked without the peers. It writes nothing but the lock.
     pub fn new(request: Request) -> Result<Self, Error> {
-        let Request { inputs, records, settings: mut given, flags, child } = request;
+        let Request { mut inputs, has_default_inputs, records, settings: mut given, flags, child } = request;
         let flags = flags.validated()?;
         let Some(folder) = flags.out.as_deref().map(Folder::new) else {
             return usage("give --out DIR, the folder for the run");
         };
-        let (resume, has_input) = (flags.resume == Some(true), !inputs.is_empty() || records.is_some());
-        let process = child.or(flags.process).unwrap_or(0);
-        let (pipes, paths): (Vec<PathBuf>, Vec<PathBuf>) = inputs.iter().cloned().partition(|path| is_pipe(path));
         let stored = match folder.settings() {
             Ok(stored) => Some(stored),
             Err(crate::store::StoreError::NoRun(_)) => None,
             Err(error) => return Err(error.into()),
         };
+        if has_default_inputs && flags.resume == Some(true) && stored.is_some() && folder.holds_work()? {
+            // The run knows its own files, and the job's default may well be some other corpus.
+            inputs.retain(|path| is_pipe(path));
+        }
+        let (resume, has_input) = (flags.resume == Some(true), !inputs.is_empty() || records.is_some());
+        let process = child.or(flags.process).unwrap_or(0);
+        let (pipes, paths): (Vec<PathBuf>, Vec<PathBuf>) = inputs.iter().cloned().partition(|path| is_pipe(path));
         if !(has_input || resume && stored.is_some()) {
             return usage("give at least one input: a file, a folder, or - for standard input");
         }

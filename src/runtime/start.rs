@@ -27,6 +27,9 @@ pub struct Opening {
     /// The newest epoch, and its digest.
     pub published: Option<(Epoch, u64)>,
     pub now: i64,
+    /// Whether the weight table has taken records from a stream. Not even a stop may then end the run before it has
+    /// counted those, and so the files before them, which hold fewer tokens than the table was made of.
+    pub has_previewed: bool,
 }
 
 /// Makes the folder ready. `None` if a signal came first.
@@ -78,6 +81,7 @@ fn open(context: &Context) -> Result<Option<Opening>, Error> {
         state: serde_json::to_string(&state).map_err(|error| Error::new(ErrorKind::Internal, error))?,
         published: newest.map(|manifest| (manifest.index, manifest.digest)),
         now: unix_millis(),
+        has_previewed: context.feed.stream.is_open(),
     }))
 }
 

@@ -20,12 +20,20 @@ pub struct Call {
     pub flags: RunFlags,
     #[command(flatten)]
     pub settings: SettingFlags,
+    /// Whether the inputs are only where a built-in job looks by default.
+    #[arg(skip)]
+    pub has_default_inputs: bool,
 }
 
 impl Call {
     /// These, and for the rest `others`.
     fn or(self, others: Self) -> Self {
         Self {
+            has_default_inputs: if self.inputs.is_empty() {
+                others.has_default_inputs
+            } else {
+                self.has_default_inputs
+            },
             inputs: if self.inputs.is_empty() { others.inputs } else { self.inputs },
             job: self.job.or(others.job),
             flags: self.flags.or(others.flags),
@@ -53,7 +61,7 @@ impl Call {
     /// Fills in from the job file what the call itself leaves open.
     pub fn with_job_file(mut self) -> Result<Self, SettingsError> {
         let Some(path) = self.job.take() else { return Ok(self) };
-        let JobFile { inputs, settings, flags } = JobFile::read(&path)?;
-        Ok(self.or(Self { inputs, job: None, flags, settings }))
+        let JobFile { inputs, settings, flags, is_built_in } = JobFile::read(&path)?;
+        Ok(self.or(Self { inputs, job: None, flags, settings, has_default_inputs: is_built_in }))
     }
 }

@@ -12,6 +12,7 @@ pub struct JobFile {
     pub inputs: Vec<PathBuf>,
     pub settings: SettingFlags,
     pub flags: RunFlags,
+    pub is_built_in: bool,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -55,7 +56,8 @@ impl JobFile {
         // A run's folder may well be named after its job.
         if let Some(word) = path.to_str().filter(|word| !word.contains(['/', '.']) && (!path.exists() || path.is_dir()))
         {
-            return Self::parse(BuiltInJob::named(word, "job file or built-in job")?.text).map_err(SettingsError);
+            let job = Self::parse(BuiltInJob::named(word, "job file or built-in job")?.text).map_err(SettingsError)?;
+            return Ok(Self { is_built_in: true, ..job });
         }
         let bytes =
             std::fs::read(path).map_err(|error| SettingsError(format!("cannot read the job file {name}: {error}")))?;
@@ -76,6 +78,11 @@ impl JobFile {
             let (line, unknown) = (line_of(text, unknown.span().start), unknown.get_ref());
             return Err(format!("{line}: unknown key '{unknown}'; {}", unknown_key_advice(unknown, &known)));
         }
-        Ok(Self { inputs: part::<Inputs>(text)?.inputs.unwrap_or_default(), settings: part(text)?, flags: part(text)? })
+        Ok(Self {
+            inputs: part::<Inputs>(text)?.inputs.unwrap_or_default(),
+            settings: part(text)?,
+            flags: part(text)?,
+            is_built_in: false,
+        })
     }
 }

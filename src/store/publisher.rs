@@ -8,7 +8,7 @@ pub struct Publisher {
     run: Run,
     epochs: EpochWriter,
     pending: Vec<PendingEpoch>,
-    /// The folders that the last checkpoint needs. Only those are ever deleted, since the workers may already be
+    /// The folders of the checkpoints that have come here. Only those are ever deleted, since the workers may already be
     /// writing the sums of later checkpoints beside them.
     in_use: Vec<String>,
 }
@@ -40,7 +40,7 @@ impl Publisher {
         }
     }
 
-    /// Leaves an epoch to the next resume. Every checkpoint from now on names it.
+    /// Leaves an epoch to the next resume. The checkpoint that ends every stop will name it, so its own is not written.
     pub fn postpone(
         &mut self,
         mut manifest: Manifest,
@@ -54,7 +54,8 @@ impl Publisher {
             manifest.files = files.sums;
         }
         self.pending.push(PendingEpoch { manifest });
-        checkpoint.map_or(Ok(()), |checkpoint| self.checkpoint(checkpoint))
+        self.in_use.extend(checkpoint.iter().flat_map(Checkpoint::folders));
+        Ok(())
     }
 
     /// The same for an epoch that an earlier run has already stored.

@@ -23,7 +23,7 @@ use crate::settings::Search;
 use crate::sketch::return_freed_memory;
 use crate::store::StoredCells;
 
-/// After a stop, a search gets this long to end by itself. A short one is better finished than stored.
+/// After a stop, the searches get this long in all to end by themselves. A short one is better finished than stored.
 const GRACE: Duration = Duration::from_millis(400);
 /// A signal sets a flag and wakes nobody, so a search that waits for its peers looks at the flag this often.
 const LOOK_EVERY: Duration = Duration::from_millis(100);
@@ -38,6 +38,8 @@ struct Searching {
     has_abandoned: bool,
     stored: Option<StoredCells>,
     has_warned: bool,
+    /// When a search first saw the stop.
+    stopped_at: Option<Instant>,
     env: Environment,
     group: WorkerGroup,
     /// An abandoned search leaves its group in the middle of a round, so the vote and checkpoints have their own.
@@ -47,8 +49,13 @@ struct Searching {
 }
 
 /// Runs `work`, but gives it up if it outlasts a stop.
-async fn unless_stopped<T>(work: impl Future<Output = T>, env: &Environment, timer: &Activator) -> Option<T> {
-    let (mut work, mut next_look, mut stopped_at) = (pin!(work), Instant::now(), None);
+async fn unless_stopped<T>(
+    work: impl Future<Output = T>,
+    env: &Environment,
+    timer: &Activator,
+    stopped_at: &mut Option<Instant>,
+) -> Option<T> {
+    let (mut work, mut next_look) = (pin!(work), Instant::now());
     poll_fn(|context| {
         if env.stop.load(Ordering::Relaxed) && stopped_at.get_or_insert_with(Instant::now).elapsed() >= GRACE {
             return Poll::Ready(None);
@@ -105,7 +112,7 @@ impl Searching {
         closing.abandoned = self.has_abandoned;
         let Some(searcher) = self.searcher.as_mut().filter(|_| !closing.abandoned) else { return };
         let search = searcher.search(version, closing.manifest.index, closing.last, &mut self.group);
-        let outcome = unless_stopped(search, &self.env, &self.timer).await;
+        let outcome = unless_stopped(search, &self.env, &self.timer, &mut self.stopped_at).await;
         // One worker may have finished just as another gave up. The epoch needs the links of all or of none.
         let all_finished = !self.voters.gather(outcome.is_some()).await.contains(&false);
         let Some((found, report)) = outcome.filter(|_| all_finished) else {
@@ -141,6 +148,7 @@ pub fn neighbours<'scope>(
         has_abandoned: false,
         stored: None,
         has_warned: false,
+        stopped_at: None,
         env: env.clone(),
         group,
         voters,

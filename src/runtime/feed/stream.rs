@@ -91,6 +91,10 @@ impl StreamFeed {
         Ok(if let Next::Batch(batch) = next { Some((batch, reader.position())) } else { None })
     }
 
+    pub fn is_open(&self) -> bool {
+        lock(&self.state).reader.is_some()
+    }
+
     /// Holds one more batch, if one has come.
     fn receive(&self, state: &mut State) {
         let next = self.read(state).transpose();
