@@ -3,7 +3,7 @@
 //! ```text
 //! ┌──── time is (epoch, tick) ────┐ ┌──────────────── time is the epoch ────────────────┐
 //!                                                                 ┌─ pairs ────┐
-//! records ─ extract ═ sum ──────────── replicate ═ neighbours ════┤            ╞═ commit
+//! records ─ extract ═ sum ════════════ replicate ═ neighbours ════┤            ╞═ commit
 //!                                                                 └─ clusters ─┘
 //! ```
 //!
