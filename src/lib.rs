@@ -9,7 +9,7 @@
 //! | run the whole job, with epochs, pairs and checkpoints, as `streamsig run` does | [`Job`] |
 //! | sketch text or features in memory, and merge sketches | [`Sketch`], set up by a [`Config`] |
 //! | look keys up, and search for neighbours and pairs | [`Snapshot`] |
-//! | read what `streamsig run` wrote | [`Run`] |
+//! | read what `streamsig run` wrote | [`Run`], and its [`Vectors`] |
 //! | keep signatures inside a timely dataflow of your own | [`SignWords`] |
 //!
 //! ```
@@ -29,6 +29,7 @@
 mod api;
 mod cli;
 mod cluster;
+mod embedding;
 mod error;
 mod eval;
 mod features;
@@ -47,7 +48,7 @@ mod store;
 
 pub use api::{
     Change, Config, Context, Entry, EpochInfo, Error, Event, Job, Neighbour, Pair, Progress, Record, Run, SignWords,
-    Sketch, Snapshot, StopHandle, Summary,
+    Sketch, Snapshot, StopHandle, Summary, Vectors,
 };
 #[doc(hidden)]
 pub use cli::command_line;

@@ -112,7 +112,7 @@ fn a_period_on_its_own_equals_a_run_of_its_records() {
         scratch.ok(&format!("run {name}.txt --search none --out {name}"));
         scratch.rows(&format!("export {name}")).into_iter().map(|row| (row[0].clone(), row)).collect::<BTreeMap<_, _>>()
     });
-    let rows = scratch.rows("drift run --from ..a.txt --to c.txt.. -k 10000 --neighbours 0");
+    let rows = scratch.rows("drift run --from ..a.txt --to c.txt.. -k 10000 --neighbours 0 --all-keys");
     assert!(rows.len() > 100 && rows.len() == a.keys().filter(|key| c.contains_key(*key)).count());
     for row in rows {
         let (a, c) = (&a[&row[0]], &c[&row[0]]);

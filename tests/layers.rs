@@ -4,9 +4,26 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// From the top down. A module may import only those after it.
-const LAYERS: [&str; 18] = [
-    "cli", "eval", "report", "generate", "api", "runtime", "flow", "source", "query", "store", "cluster", "features",
-    "input", "settings", "metrics", "error", "search", "sketch",
+const LAYERS: [&str; 19] = [
+    "cli",
+    "eval",
+    "report",
+    "generate",
+    "api",
+    "runtime",
+    "flow",
+    "source",
+    "query",
+    "store",
+    "cluster",
+    "features",
+    "input",
+    "settings",
+    "metrics",
+    "error",
+    "embedding",
+    "search",
+    "sketch",
 ];
 
 fn sources(path: &Path) -> Vec<PathBuf> {

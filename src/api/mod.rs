@@ -9,6 +9,7 @@ mod record;
 mod run;
 mod sketch;
 mod snapshot;
+mod vectors;
 
 pub use config::{Config, Context};
 pub use dataflow::{Change, SignWords};
@@ -19,3 +20,4 @@ pub use record::Record;
 pub use run::{EpochInfo, Run};
 pub use sketch::Sketch;
 pub use snapshot::{Entry, Neighbour, Pair, Snapshot};
+pub use vectors::Vectors;

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Error, Pair, Snapshot};
+use super::{Error, Pair, Snapshot, Vectors};
 use crate::sketch::Epoch;
 use crate::store::{self, Manifest, PairReader, StoreError};
 
@@ -71,6 +71,14 @@ impl Run {
     pub fn snapshot(&self, epoch: Epoch) -> Result<Snapshot, Error> {
         let view = self.0.folder.manifest(epoch).and_then(|manifest| self.0.view(manifest)).map_err(Error::of)?;
         Ok(Snapshot::new(Arc::new(view.snapshot), &self.0.settings))
+    }
+
+    /// The vectors at the end of an epoch. A run with `dimensions` has them for every epoch. Any other has its sums only
+    /// for the newest checkpointed epoch, or with `keep-sums`, and the error for the rest is of the kind `NotFound`.
+    pub fn vectors(&self, epoch: Epoch) -> Result<Vectors, Error> {
+        let view = self.0.folder.manifest(epoch).and_then(|manifest| self.0.view(manifest)).map_err(Error::of)?;
+        let values = crate::query::matrix(&view).map_err(Error::of)?;
+        Ok(Vectors::new(view.snapshot, self.0.settings.vector_length(), values))
     }
 
     /// The pairs that the run found for an epoch, sorted.

@@ -26,7 +26,7 @@ pub struct Neighbour {
     pub key: String,
     /// The bits in which the two signatures differ.
     pub hamming: u32,
-    /// The estimate of the cosine that follows from those.
+    /// The estimate of the cosine that follows from those, or the cosine of two [`Vectors`](super::Vectors).
     pub cosine: f64,
 }
 
@@ -40,7 +40,8 @@ pub struct Pair {
     pub b: String,
     /// The bits in which the two signatures differ.
     pub hamming: u32,
-    /// The estimate of the cosine that follows from those; the true cosine for the documents of a run.
+    /// The estimate of the cosine that follows from those; for a run of documents, or one that ranks by sums,
+    /// the cosine of the two vectors.
     pub cosine: f64,
 }
 
@@ -123,7 +124,7 @@ impl Snapshot {
         let lists = Solo::run(search.deal_lists(&self.inner, &mut Solo));
         LinkDiff::default().update(lists, goal, &self.inner, &Solo, |link, _| {
             let (a, b) = (ranks[link.from as usize], ranks[link.to as usize]);
-            found.push((a.min(b), a.max(b), link.hamming));
+            found.push((a.min(b), a.max(b), link.distance));
         });
         found.sort_unstable();
         found.dedup();

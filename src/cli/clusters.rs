@@ -7,9 +7,10 @@ use super::{Failure, log};
 /// List the groups of keys that pairs connect
 ///
 /// A cluster is named after its earliest document, or after the key that sorts first. Keys in no pair are in none.
+/// Among words, use --communities: their pairs connect nearly everything.
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Examples:\n  streamsig clusters run --threshold 0.95\n  streamsig clusters run --drop > duplicates.tsv"
+    after_help = "Examples:\n  streamsig clusters run --communities\n  streamsig clusters run --threshold 0.95\n  streamsig clusters run --drop > duplicates.tsv"
 )]
 pub struct Args {
     #[command(flatten)]
@@ -23,6 +24,10 @@ pub struct Args {
     /// List the keys to drop: all others
     #[arg(long)]
     drop: bool,
+    /// List groups of keys that are near each other, such as weekdays or countries. Each has its most typical key first,
+    /// and is named after it. All pairs count unless --threshold is given
+    #[arg(long, conflicts_with_all = ["keep", "drop"])]
+    communities: bool,
     #[command(flatten)]
     output: OutputArgs,
 }
@@ -36,8 +41,13 @@ impl Args {
                 "the run kept no pairs under its own threshold of {own}, so a lower one joins no more"
             ));
         }
-        let (members, key) =
-            (view.clusters(self.threshold)?, |rank: u32| Cell::Text(view.snapshot.keys.get(rank as usize)));
+        let key = |rank: u32| Cell::Text(view.snapshot.keys.get(rank as usize));
+        let members = if self.communities {
+            let communities = view.communities(self.threshold)?;
+            communities.iter().flat_map(|members| members.iter().map(|&member| (members[0], member))).collect()
+        } else {
+            view.clusters(self.threshold)?
+        };
         if !self.keep && !self.drop {
             let mut rows = self.output.rows(&["cluster", "key"])?;
             members.iter().try_for_each(|&(name, member)| rows.row(&[key(name), key(member)]))?;

@@ -2,14 +2,20 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::output::{Cell, OutputArgs, printable};
 use super::reading::EpochArgs;
 use super::{Failure, log};
-use crate::eval::{Audience, Choices, EvalError, Plan, Ratings, Section, Value, evaluate, score_run};
+use crate::eval::{
+    Audience, Choices, EvalError, Experiment, Judgements, Plan, Section, Value, estimator_errors, evaluate,
+    nearest_words,
+};
+use crate::query::QueryError;
 use crate::report::Page;
-use crate::settings::{JobFile, SettingFlags};
-use crate::store::AtPath;
+use crate::runtime::{Happening, Observer, Prepared, Request};
+use crate::settings::{JobFile, RunFlags, Search, SettingFlags};
+use crate::store::{AtPath, EpochView};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -17,11 +23,13 @@ Examples:
   streamsig eval corpus.txt.gz --only lengths,estimators          two of them
   streamsig eval corpus.txt.gz --only neighbours --words Paris,red
   streamsig eval news.jsonl --key doc --out documents.html        those on documents
-  streamsig eval --run runs/synonyms --similarity ratings.tsv     score a finished run";
+  streamsig eval --run runs/meaning --similarity ratings.tsv      score a finished run
+  streamsig eval --run runs/meaning --analogies questions.txt";
 
 /// Measure the accuracy of the methods on a corpus, beside the figures of the papers
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, mut_args = hide_unused)]
+#[command(group = clap::ArgGroup::new("judgements").args(["similarity", "analogies"]).multiple(true))]
 pub struct Args {
     /// Files or folders
     #[arg(value_name = "INPUT")]
@@ -32,8 +40,8 @@ pub struct Args {
     /// Write the tables with their plots as one HTML page
     #[arg(short, long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Score the newest epoch of this run against --similarity, and read no corpus
-    #[arg(long, value_name = "DIR", requires = "similarity", conflicts_with_all = ["inputs", "job", "only", "SettingFlags"])]
+    /// Score the newest epoch of this run against --similarity or --analogies, and read no corpus
+    #[arg(long, value_name = "DIR", requires = "judgements", conflicts_with_all = ["inputs", "job", "only", "SettingFlags"])]
     run: Option<PathBuf>,
     #[command(flatten)]
     choices: Choices,
@@ -113,23 +121,82 @@ impl Results {
     }
 }
 
+impl Results {
+    /// Runs the job into a temporary folder, with no pairs, and gives its last epoch to `measure`.
+    fn trial(
+        &mut self,
+        inputs: &[PathBuf],
+        settings: &SettingFlags,
+        measure: impl FnOnce(&EpochView) -> Result<Vec<Section>, QueryError>,
+    ) -> Result<(), Failure> {
+        Plan::check_inputs(inputs)?;
+        let folder = tempfile::tempdir().at("write to", &std::env::temp_dir())?;
+        let (clusters, permutations, bands, band_length) = Default::default();
+        let settings =
+            SettingFlags { search: Some(Search::None), clusters, permutations, bands, band_length, ..settings.clone() };
+        let flags = RunFlags { out: Some(folder.path().into()), ..RunFlags::default() };
+        let hear = |happening: Happening<'_>| {
+            if let Happening::Notice(text) = happening {
+                log::notice(&text);
+            }
+        };
+        let observer = Observer { metrics: Arc::default(), hear: Arc::new(hear), stop: Arc::default() };
+        Prepared::new(Request { inputs: inputs.into(), settings, flags, ..Request::default() })?.execute(&observer)?;
+        let view = EpochArgs { dir: folder.path().into(), epoch: None }.view()?;
+        measure(&view)?.into_iter().try_for_each(|section| self.section(section))
+    }
+
+    /// The papers' experiments are on random projections, so few of them mean anything for a fitted basis.
+    fn of_reduced(&mut self, inputs: &[PathBuf], settings: &SettingFlags, choices: &Choices) -> Result<(), Failure> {
+        let possible = [Experiment::Neighbours, Experiment::Estimators, Experiment::Similarity];
+        if choices.only.iter().any(|experiment| !possible.contains(experiment)) {
+            return Err(Failure::Usage(
+                "with --dimensions, the experiments are neighbours, estimators and similarity".into(),
+            ));
+        } else if choices.only.contains(&Experiment::Similarity) && choices.similarity.is_empty() {
+            return Err(Failure::Usage("the experiment 'similarity' needs --similarity FILE".into()));
+        }
+        let (judgements, wants) =
+            (Judgements::read(choices)?, |one| choices.only.is_empty() || choices.only.contains(&one));
+        self.trial(inputs, settings, |view| {
+            let words = wants(Experiment::Neighbours).then(|| nearest_words(view, &choices.words));
+            let errors = wants(Experiment::Estimators).then(|| estimator_errors(view));
+            words.into_iter().chain(errors).chain(judgements.score(view)?.into_iter().map(Ok)).collect()
+        })
+    }
+
+    /// Returns what was measured on.
+    fn of_corpus(&mut self, inputs: &[PathBuf], settings: SettingFlags, choices: Choices) -> Result<String, Failure> {
+        if settings.dimensions.or(settings.contexts).is_some() {
+            self.of_reduced(inputs, &settings, &choices)?;
+            return Ok(inputs.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>().join(", "));
+        }
+        // The ratings are the plan's to score.
+        let (analogies, has_analogies) =
+            (Judgements::read(&Choices { similarity: Vec::new(), ..choices.clone() })?, !choices.analogies.is_empty());
+        let plan = Plan::new(inputs, settings.clone(), choices)?;
+        plan.notices.iter().for_each(|notice| self.notice(notice));
+        evaluate(&plan, self)?;
+        if has_analogies {
+            self.trial(inputs, &settings, |view| analogies.score(view))?;
+        }
+        Ok(plan.subject())
+    }
+}
+
 impl Args {
     pub fn run(self) -> Result<(), Failure> {
         self.out.as_deref().map(check_writable).transpose()?;
         let mut results = Results::default();
         let subject = if let Some(dir) = self.run {
-            let files: Vec<_> =
-                self.choices.similarity.iter().map(|path| Ratings::read(path)).collect::<Result<_, _>>()?;
-            let subject = format!("the run in {}", dir.display());
-            results.section(score_run(&EpochArgs { dir, epoch: None }.view()?, &files)?)?;
+            let (judgements, subject) = (Judgements::read(&self.choices)?, format!("the run in {}", dir.display()));
+            let sections = judgements.score(&EpochArgs { dir, epoch: None }.view()?)?;
+            sections.into_iter().try_for_each(|section| results.section(section))?;
             subject
         } else {
             let file = self.job.as_deref().map(JobFile::read).transpose()?.unwrap_or_default();
             let inputs = if self.inputs.is_empty() { file.inputs } else { self.inputs };
-            let plan = Plan::new(&inputs, self.settings.or(file.settings), self.choices)?;
-            plan.notices.iter().for_each(|notice| results.notice(notice));
-            evaluate(&plan, &mut results)?;
-            plan.subject()
+            results.of_corpus(&inputs, self.settings.or(file.settings), self.choices)?
         };
         if let Some(path) = &self.out {
             std::fs::write(path, results.page(&subject)).at("write", path)?;

@@ -20,7 +20,7 @@ enum ExportFormat {
     Jsonl,
     /// The packed bits as a NumPy array, for the binary indexes of FAISS
     Npy,
-    /// The sums as text vectors, for gensim
+    /// The vectors or sums as text, for gensim
     Word2vec,
 }
 

@@ -66,7 +66,10 @@ impl Args {
             let [records, tokens, keys, pairs, late] =
                 [tally.records, tally.tokens, *keys, *pairs, tally.late].map(|n| Cell::Integer(n as i64));
             let method = search.as_ref().map_or("none".into(), |search| format!("{:?}", search.method).to_lowercase());
-            let recall = search.as_ref().and_then(|search| search.recall).map_or(Cell::Empty, Cell::Real);
+            let recall = search
+                .as_ref()
+                .and_then(|search| search.vector_recall.or(search.recall))
+                .map_or(Cell::Empty, Cell::Real);
             rows.row(&[
                 Cell::Integer(index.0.into()),
                 (&**label).into(),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Failure, log, run};
 use crate::runtime::Prepared;
-use crate::settings::{LogFormat, RunFlags, Search, SettingFlags};
+use crate::settings::{LogFormat, Rank, RunFlags, Search, SettingFlags};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,6 +44,9 @@ pub struct Args {
     /// How pairs are found; scan is exact in Hamming space
     #[arg(long, help_heading = "Pairs")]
     search: Option<Search>,
+    /// What chooses a key's pairs and gives their cosine
+    #[arg(long, value_name = "BY", help_heading = "Pairs")]
+    rank: Option<Rank>,
     /// What an approximate search sets its own parameters to reach
     #[arg(long, value_name = "SHARE", help_heading = "Pairs")]
     recall: Option<f64>,
@@ -51,10 +54,10 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<(), Failure> {
-        let Self { runs, out, workers, quiet, log_format, min_count, top, threshold, search, recall } = self;
+        let Self { runs, out, workers, quiet, log_format, min_count, top, threshold, search, rank, recall } = self;
         log::configure(log_format == Some(LogFormat::Json), quiet);
         let flags = RunFlags { out: Some(out), workers, quiet: Some(quiet), ..RunFlags::default() };
-        let given = SettingFlags { min_count, top, threshold, search, recall, ..SettingFlags::default() };
+        let given = SettingFlags { min_count, top, threshold, search, rank, recall, ..SettingFlags::default() };
         run::execute(Prepared::merge(&runs, given, flags)?)
     }
 }

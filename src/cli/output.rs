@@ -97,6 +97,11 @@ impl OutputArgs {
 }
 
 impl Rows {
+    /// Whether a person will read them.
+    pub fn is_table(&self) -> bool {
+        self.format == RowFormat::Table
+    }
+
     fn cell(&mut self, cell: Cell<'_>) {
         let (start, line) = (self.line.len(), &mut self.line);
         let _ = match (cell, self.format) {

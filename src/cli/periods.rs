@@ -2,6 +2,7 @@
 
 use super::Failure;
 use crate::query::{Drift, Period, Span};
+use crate::sketch::Epoch;
 use crate::store::{Manifest, Run, StoreError};
 
 #[derive(Clone, Debug, Default, PartialEq, clap::Args)]
@@ -19,6 +20,9 @@ pub struct PeriodArgs {
     /// Leave out keys with a lower count in either period [default: the run's]
     #[arg(long, value_name = "COUNT", value_parser = count)]
     pub min_count: Option<f64>,
+    /// List numbers and punctuation too
+    #[arg(long)]
+    pub all_keys: bool,
 }
 
 fn count(text: &str) -> Result<f64, &'static str> {
@@ -39,6 +43,13 @@ fn span(run: &Run, text: Option<&str>) -> Result<(Span, bool), Failure> {
     Ok((span, true))
 }
 
+fn refuse_documents(run: &Run) -> Result<(), Failure> {
+    if run.settings.is_documents() {
+        return Err(Failure::Usage("documents never change, so they have no drift; see `first-stories`".into()));
+    }
+    Ok(())
+}
+
 impl PeriodArgs {
     /// The epoch halfway through those before `to`.
     pub fn halfway<'a>(manifests: &'a [Manifest], to: &Manifest) -> Option<&'a Manifest> {
@@ -46,9 +57,7 @@ impl PeriodArgs {
     }
 
     pub fn drift(&self, run: &Run) -> Result<Drift, Failure> {
-        if run.settings.is_documents() {
-            return Err(Failure::Usage("documents never change, so they have no drift; see `first-stories`".into()));
-        }
+        refuse_documents(run)?;
         let (manifests, (mut to, to_is_range)) = (run.manifests()?, span(run, self.to.as_deref())?);
         let (from, from_is_range) = match &self.from {
             Some(from) => span(run, Some(from))?,
@@ -74,9 +83,38 @@ impl PeriodArgs {
             if self.separate || from_is_range || to_is_range {
                 Period::alone(run, span, least)
             } else {
-                Period::published(run, span.last, least)
+                Ok(Period::published(run, span.last, least)?)
             }
         };
-        Ok(Drift::new(run, [period(from)?, period(to)?]))
+        let mut drift = Drift::new(run, [period(from)?, period(to)?])?;
+        if !self.all_keys {
+            drift.keep_words(run);
+        }
+        Ok(drift)
+    }
+
+    /// Each epoch from `--from` to `--to`, or by default all: as published, or with `--separate` on its own.
+    pub fn each_epoch<'a>(
+        &'a self,
+        run: &'a Run,
+    ) -> Result<impl Iterator<Item = Result<Period, Failure>> + 'a, Failure> {
+        refuse_documents(run)?;
+        let first = match self.from.as_deref().map(|from| span(run, Some(from))).transpose()? {
+            Some((range, true)) => range.start(),
+            Some((snapshot, false)) => snapshot.last.index,
+            None => Epoch(0),
+        };
+        let last = span(run, self.to.as_deref())?.0.last.index;
+        if first > last {
+            return Err(Failure::Usage("--from is after --to".into()));
+        }
+        let period = move |last: Manifest| {
+            let least = self.min_count.unwrap_or(last.min_count);
+            Ok(match self.separate {
+                true => Period::alone(run, Span { first: Some(last.clone()), last }, least)?,
+                false => Period::published(run, last, least)?,
+            })
+        };
+        Ok(run.manifests()?.into_iter().filter(move |manifest| (first..=last).contains(&manifest.index)).map(period))
     }
 }

@@ -202,7 +202,7 @@ fn describe(manifest: &Manifest) -> String {
     let recall = manifest
         .search
         .as_ref()
-        .and_then(|search| search.recall)
+        .and_then(|search| search.vector_recall.or(search.recall))
         .map(|recall| format!(" (recall {recall:.3} on a sample)"));
     let pairs = if manifest.search.is_some() {
         format!(" and {}{}", counted(*pairs, "pair"), recall.unwrap_or_default())

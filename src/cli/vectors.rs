@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::output::{escape_tsv, printable};
 use super::{Failure, log};
-use crate::query::QueryError;
+use crate::query::matrix;
 use crate::store::{AtPath, EpochView};
 
 fn write_to(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
@@ -66,27 +66,16 @@ fn words(view: &EpochView) -> Vec<String> {
     keys.iter().map(word).collect()
 }
 
-/// The sums, scaled so that a row's length estimates that of the key's vector, with the most frequent key first.
+/// The vectors as text, with the most frequent key first.
 pub fn word2vec(view: &EpochView, path: Option<&Path>) -> Result<(), Failure> {
-    let (snapshot, bits) = (&view.snapshot, view.run.settings.bits.get());
-    let (reader, model) =
-        view.run.sums(&view.manifest)?.ok_or_else(|| QueryError::NoSums(view.manifest.label.clone()))?;
-    let scale = model.scale(view.run.settings.weight_unit()) * (bits as f64).sqrt();
-    let mut matrix = vec![0f32; snapshot.len() * bits];
-    view.for_each_state(&reader, |rank, state| {
-        matrix[rank * bits..]
-            .iter_mut()
-            .zip(model.sums(&state)?)
-            .for_each(|(value, sum)| *value = (sum as f64 / scale) as f32);
-        Ok(())
-    })?;
+    let (snapshot, width, matrix) = (&view.snapshot, view.run.settings.vector_length(), matrix(view)?);
     let (words, mut order): (_, Vec<usize>) = (words(view), (0..snapshot.len()).collect());
     order.sort_by_key(|&rank| std::cmp::Reverse(snapshot.counts[rank]));
     write_to(path, |out| {
-        writeln!(out, "{} {bits}", snapshot.len())?;
+        writeln!(out, "{} {width}", snapshot.len())?;
         order.iter().try_for_each(|&rank| {
             out.write_all(words[rank].as_bytes())?;
-            matrix[rank * bits..][..bits].iter().try_for_each(|value| write!(out, " {value}"))?;
+            matrix[rank * width..][..width].iter().try_for_each(|value| write!(out, " {value}"))?;
             writeln!(out)
         })
     })

@@ -3,7 +3,9 @@
 //! Each experiment is a function from a study of words or of documents to a [`Section`] of text, tables and plots.
 //! Everything but a time follows from the input and the seed.
 
+mod analogies;
 mod documents;
+mod finished;
 mod parallel;
 mod plan;
 mod postings;
@@ -13,9 +15,9 @@ mod stats;
 mod text;
 mod words;
 
-use plan::Experiment;
-pub use plan::{Choices, Plan};
-pub use ratings::{Ratings, score_run};
+pub use finished::{Judgements, estimator_errors, nearest_words};
+pub use plan::{Choices, Experiment, Plan};
+use ratings::Ratings;
 pub use section::{Section, Table, Value};
 
 use crate::error::Error;

@@ -71,6 +71,9 @@ pub struct Choices {
     /// Lines of two words and a rating of their similarity. Can be given more than once
     #[arg(long, value_name = "FILE")]
     pub similarity: Vec<PathBuf>,
+    /// Lines of four words, as in word2vec's questions-words.txt. Can be given more than once
+    #[arg(long, value_name = "FILE")]
+    pub analogies: Vec<PathBuf>,
     /// How many documents are read, from the start of the input
     #[arg(long, value_name = "N", default_value_t = 25_000, value_parser = clap::value_parser!(u32).range(100..))]
     pub documents: u32,
@@ -111,20 +114,25 @@ impl Plan {
     /// The settings of a run that bear on the experiments. The others are varied by them, or play no part.
     const SETTINGS: &str = "format encoding text-field id-field doc-types text-record weight-decimals \
         on-bad-record max-record-bytes key features tokenizer lowercase stopwords stop-commonest keys bits seed pool-size projection \
-        weights reference-tokens min-count top threshold recall beam interval-width";
+        weights dimensions contexts reference-tokens min-count top threshold recall beam interval-width";
 
     /// Whether the setting with this name bears on the experiments.
     pub fn uses(name: &str) -> bool {
         Self::SETTINGS.split(' ').any(|used| used == name)
     }
 
-    pub fn new(inputs: &[PathBuf], flags: SettingFlags, mut choices: Choices) -> Result<Self> {
+    pub fn check_inputs(inputs: &[PathBuf]) -> Result<()> {
         if inputs.is_empty() {
-            return usage("give a corpus to measure on, or --run DIR and --similarity FILE to score a run");
+            usage("give a corpus to measure on, or --run DIR and --similarity FILE to score a run")
+        } else if inputs.iter().any(|path| crate::source::is_pipe(path)) {
+            usage("eval reads its input more than once, so it needs files; save the stream to one first")
+        } else {
+            Ok(())
         }
-        if inputs.iter().any(|path| crate::source::is_pipe(path)) {
-            return usage("eval reads its input more than once, so it needs files; save the stream to one first");
-        }
+    }
+
+    pub fn new(inputs: &[PathBuf], flags: SettingFlags, mut choices: Choices) -> Result<Self> {
+        Self::check_inputs(inputs)?;
         let (flags, unused) = used(flags)?;
         let for_documents = flags.key.as_ref().map(|key| *key == KeyKind::Doc);
         let has_texts = !matches!(flags.format, Some(Format::Ngrams | Format::Triples));

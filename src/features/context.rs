@@ -3,7 +3,7 @@
 use super::Rules;
 use super::tokens::Sentence;
 use crate::settings::Features;
-use crate::sketch::{Amount, Feature, Overflow, Term, Terms, UpdateSink, multiversion};
+use crate::sketch::{Amount, Contexts, Feature, Overflow, Role, Term, Terms, UpdateSink, multiversion};
 
 /// Buffers that are kept from one sentence to the next.
 #[derive(Default)]
@@ -11,7 +11,14 @@ pub struct Scratch {
     /// For windows, each token as a term.
     tokens: Vec<Term>,
     terms: Terms,
+    /// For windows by column: how many of `tokens` come before each place that a window counts.
+    terms_before: Vec<usize>,
+    /// The number of such places before each token, and last of all.
+    places_before: Vec<usize>,
 }
+
+/// A window by column can reach this far past the end of a part of a very long sentence.
+const MARGIN: usize = 768;
 
 impl Scratch {
     #[inline(always)]
@@ -68,6 +75,48 @@ multiversion! {
             sentence.keep_last(2 * reach);
             sentence.done = reach;
         }
+    }
+}
+
+/// [`of_sentence`] for a window whose features are columns. It has `reach` places on each side, and a token that is
+/// passed over takes none.
+pub fn of_sentence_by_column(
+    rules: &Rules,
+    contexts: &Contexts,
+    sentence: &mut Sentence,
+    whole: bool,
+    scratch: &mut Scratch,
+    sink: &mut impl UpdateSink,
+) {
+    let (tokens, reach) = (&sentence.tokens[..], rules.features.reach().unwrap_or(1));
+    let Scratch { tokens: columns, terms: Terms(terms), terms_before, places_before } = scratch;
+    columns.clear();
+    terms_before.clear();
+    places_before.clear();
+    for token in tokens {
+        places_before.push(terms_before.len());
+        let role = contexts.role(Feature::from_hash(token.hash));
+        if role != Role::PassedOver {
+            terms_before.push(columns.len());
+        }
+        if let Role::Column(column) = role {
+            columns.push(Terms::small(Feature::of_column(column), 1));
+        }
+    }
+    let places = terms_before.len();
+    places_before.push(places);
+    terms_before.push(columns.len());
+    let between = |start: usize, end: usize| &columns[terms_before[start]..terms_before[end]];
+    for at in (sentence.done..tokens.len() - if whole { 0 } else { MARGIN }).filter(|&at| rules.tracks(tokens[at].id)) {
+        let (before, after) = (places_before[at], places_before[at + 1]);
+        terms.clear();
+        terms.extend_from_slice(between(before.saturating_sub(reach), before));
+        terms.extend_from_slice(between(after, places.min(after + reach)));
+        sink.add(sentence.key(&tokens[at]), Amount::once(terms.len()), terms);
+    }
+    if !whole {
+        sentence.keep_last(2 * MARGIN);
+        sentence.done = MARGIN;
     }
 }
 

@@ -9,7 +9,9 @@ use super::tokens::{MAX_TOKEN_BYTES, Sentence, TokenCounts, Tokens};
 use super::{Rules, passages};
 use crate::input::{Batch, Content, Record};
 use crate::settings::{Features, KeyKind, Tokenizer};
-use crate::sketch::{Amount, Arrival, DocumentKey, Epoch, Feature, Key, KeyId, Overflow, Terms, UpdateSink, mix};
+use crate::sketch::{
+    Amount, Arrival, ByColumn, Contexts, DocumentKey, Epoch, Feature, Key, KeyId, Overflow, Terms, UpdateSink, mix,
+};
 
 /// Where in the stream a batch is from. Documents are ordered by it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,6 +58,33 @@ impl Extractor {
         batch.records.iter().try_for_each(|record| self.extract_one(batch, record, origin, sink))
     }
 
+    /// [`extract`](Self::extract) for rules with these contexts: the features come as their columns.
+    pub fn extract_by_column(
+        &mut self,
+        batch: &Batch,
+        origin: Origin,
+        contexts: &Contexts,
+        sink: &mut impl UpdateSink,
+    ) -> Result<(), Overflow> {
+        let rules = &*self.rules;
+        if !matches!(rules.features, Features::Window(_)) || matches!(batch.content, Content::Ngram | Content::Triple) {
+            return self.extract(batch, origin, &mut ByColumn { contexts, sink, terms: Terms::default() });
+        }
+        let tokenizer = self.tokenizer(batch);
+        let mut consumer = |sentence: &mut Sentence, whole: bool| {
+            context::of_sentence_by_column(rules, contexts, sentence, whole, &mut self.scratch, sink);
+        };
+        let (sentence, counts) = (&mut self.sentence, &mut self.counts);
+        let mut tokens = Tokens { rules, by_sentence: true, sentence, counts, consumer: &mut consumer };
+        batch.records.iter().for_each(|record| tokens.read(&batch.strings, record.text.clone(), tokenizer));
+        Ok(())
+    }
+
+    /// All but plain text comes with its tokens parted.
+    fn tokenizer(&self, batch: &Batch) -> Tokenizer {
+        if batch.content == Content::Text { self.rules.tokenizer } else { Tokenizer::Whitespace }
+    }
+
     pub fn extract_one(
         &mut self,
         batch: &Batch,
@@ -63,7 +92,7 @@ impl Extractor {
         origin: Origin,
         sink: &mut impl UpdateSink,
     ) -> Result<(), Overflow> {
-        let tokenizer = if batch.content == Content::Text { self.rules.tokenizer } else { Tokenizer::Whitespace };
+        let tokenizer = self.tokenizer(batch);
         match (batch.content, &self.rules.key) {
             (Content::Triple, _) => self.triple(batch, record, sink),
             (_, KeyKind::Word) => self.words(batch, record, tokenizer, sink),

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::settings::{Features, KeyKind, Settings, Tokenizer};
-use crate::sketch::{Feature, Isa, KeyId, Rarity};
+use crate::sketch::{Contexts, Feature, Isa, KeyId, Rarity};
 
 /// The lines of `--stopwords` and `--keys`. A run stores them, so that it goes on the same when the files have gone.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,6 +29,7 @@ pub struct Rules {
     stopwords: HashSet<KeyId>,
     pub(super) keys: Option<HashSet<KeyId>>,
     pub(super) rarity: Option<Arc<Rarity>>,
+    pub(super) contexts: Option<Arc<Contexts>>,
 }
 
 impl Rules {
@@ -43,6 +44,7 @@ impl Rules {
             stopwords: HashSet::new(),
             keys: None,
             rarity,
+            contexts: None,
         };
         // An entry matches as it is written, and as a token or a label of the same spelling would be.
         let ids = |entries: &BTreeSet<String>| -> HashSet<KeyId> {
@@ -54,6 +56,14 @@ impl Rules {
         };
         (rules.stopwords, rules.keys) = (ids(&lists.stopwords), lists.keys.as_ref().map(ids));
         rules
+    }
+
+    pub fn with_contexts(self, contexts: Option<Arc<Contexts>>) -> Self {
+        Self { contexts, ..self }
+    }
+
+    pub fn contexts(&self) -> Option<&Arc<Contexts>> {
+        self.contexts.as_ref()
     }
 
     /// The rules for the pass that counts features. A window's features are just tokens, so the narrowest will do.
@@ -71,6 +81,7 @@ impl Rules {
     pub(super) fn is_stopword(&self, id: KeyId) -> bool {
         !self.stopwords.is_empty() && self.stopwords.contains(&id)
             || self.rarity.as_ref().is_some_and(|rarity| rarity.stops(id))
+            || self.contexts.as_ref().is_some_and(|contexts| contexts.stops(id))
     }
 
     #[inline(always)]

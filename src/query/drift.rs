@@ -4,8 +4,9 @@
 //! counts leave about as much to chance, and only the angle beyond what those reach is called drift.
 
 use super::Period;
-use crate::sketch::{bits_cosine, hamming, sums_cosine};
-use crate::store::Run;
+use crate::settings::{Format, KeyKind};
+use crate::sketch::{bits_cosine, hamming, vector_cosine};
+use crate::store::{Run, StoreError};
 
 /// The keys on each side, in the order of noise, that are a key's peers.
 const PEERS: usize = 100;
@@ -31,6 +32,13 @@ pub struct Drift {
     pub periods: [Period; 2],
     /// Of every key that both periods have, the highest score first.
     pub shifts: Vec<Shift>,
+    /// The numbers and punctuation that are not among them.
+    pub left_out: usize,
+}
+
+/// Whether a token has a letter before any digit, which `1990s` and `3rd` have not.
+fn is_word(token: &[u8]) -> bool {
+    String::from_utf8_lossy(token).chars().find(|c| c.is_alphanumeric()).is_some_and(char::is_alphabetic)
 }
 
 /// How far chance moves each key, given the angles of all keys in the order of their noise.
@@ -45,7 +53,9 @@ fn chance(angles: &[f64]) -> Vec<f64> {
 }
 
 impl Drift {
-    pub fn new(run: &Run, periods: [Period; 2]) -> Self {
+    pub fn new(run: &Run, mut periods: [Period; 2]) -> Result<Self, StoreError> {
+        let ends = periods.each_ref().map(|period| period.span.last.index);
+        periods[usize::from(ends[1] < ends[0])].carry_to(run, ends[0].max(ends[1]))?;
         let [from, to] = &periods;
         // Where one period holds the other, the records that they share add no noise to their difference.
         let is_nested = from.span.start() == to.span.start() && run.settings.decay == 1.0;
@@ -53,8 +63,8 @@ impl Drift {
         for (a, key) in from.snapshot.keys.iter().enumerate() {
             let Ok(b) = to.snapshot.keys.search(key) else { continue };
             let hamming = hamming(from.snapshot.signatures.get(a), to.snapshot.signatures.get(b));
-            let cosine = match from.sums(a).zip(to.sums(b)) {
-                Some((earlier, later)) => sums_cosine(&earlier, &later),
+            let cosine = match from.vector(a).zip(to.vector(b)) {
+                Some((earlier, later)) => vector_cosine(earlier, later),
                 None => bits_cosine(hamming, run.settings.bits),
             };
             let [x, y] = [from.snapshot.counts[a], to.snapshot.counts[b]].map(|count| 1.0 / count.max(1) as f64);
@@ -71,7 +81,16 @@ impl Drift {
         shifts.sort_by(|a, b| {
             b.score.total_cmp(&a.score).then(a.cosine.total_cmp(&b.cosine)).then(a.ranks.cmp(&b.ranks))
         });
-        Self { periods, shifts }
+        Ok(Self { periods, shifts, left_out: 0 })
+    }
+
+    /// Leaves out the numbers and punctuation of a text. They move far, since years and styles change, and say nothing.
+    pub fn keep_words(&mut self, run: &Run) {
+        if run.settings.key == KeyKind::Word && run.settings.format != Format::Triples {
+            let (keys, before) = (&self.periods[0].snapshot.keys, self.shifts.len());
+            self.shifts.retain(|shift| is_word(keys.get(shift.ranks[0])));
+            self.left_out = before - self.shifts.len();
+        }
     }
 
     pub fn key(&self, shift: &Shift) -> &[u8] {
@@ -95,6 +114,12 @@ impl Drift {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn words_are_told_from_numbers_and_marks() {
+        assert!(["a", "U.S", "mp3", "'tis", "東京", "été"].iter().all(|word| is_word(word.as_bytes())));
+        assert!(!["", ",", "--", "1,000", "$5", "1990s", "٣", "_"].iter().any(|word| is_word(word.as_bytes())));
+    }
 
     #[test]
     fn a_steady_key_that_moved_outranks_noisy_ones_that_moved_further() {

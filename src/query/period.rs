@@ -1,9 +1,11 @@
 //! The keys of some stretch of a run: a snapshot as it was published, or what a range of epochs added to the sums.
 
 use super::Estimator;
+use super::bridge::Bridge;
+use super::difference::Difference;
 use crate::search::{Goal, nearest};
-use crate::sketch::{Epoch, KeyState, Model, Signature, Signatures, Snapshot, Strings, Sums, Weighting, sums_cosine};
-use crate::store::{Manifest, Run, StoreError, SumsReader};
+use crate::sketch::{Epoch, Signatures, Snapshot, Strings};
+use crate::store::{Manifest, Run, StoreError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum PeriodError {
@@ -45,64 +47,36 @@ impl std::fmt::Display for Span {
     }
 }
 
-/// The stored sums on both sides of a span.
-struct Difference {
-    before: Option<SumsReader>,
-    after: SumsReader,
-    model: Model,
-}
-
-impl Difference {
-    /// What the span added to a key's count and sums, if the count is at least `least`.
-    fn of(&self, key: &[u8], least: i64) -> Result<Option<(i64, Vec<i64>)>, StoreError> {
-        let Some(mut after) = self.after.key(key)? else { return Ok(None) };
-        let before = self.before.as_ref().map(|before| before.key(key)).transpose()?.flatten();
-        let earlier_counts = before.iter().flat_map(|before| &before.counts);
-        after
-            .counts
-            .iter_mut()
-            .zip(earlier_counts)
-            .for_each(|(count, earlier)| *count = count.saturating_sub(*earlier));
-        let count = after.count();
-        if count < least.max(1) {
-            return Ok(None);
-        }
-        let sums = match (before, &mut after.sums, self.model.weighting()) {
-            (None, ..) => self.model.sums(&after)?,
-            // PMI is not additive, so the counts are subtracted before they are weighed.
-            (Some(KeyState { sums: Sums::Terms(earlier), .. }), Sums::Terms(terms), Weighting::Pmi(_)) => {
-                earlier.iter().for_each(|(feature, weight)| terms.push(feature, weight.saturating_neg()));
-                terms.consolidate()?;
-                self.model.sums(&after)?
-            }
-            (Some(before), ..) => {
-                let both = self.model.sums(&after)?.into_iter().zip(self.model.sums(&before)?);
-                both.map(|(sum, earlier)| sum.saturating_sub(earlier)).collect()
-            }
-        };
-        Ok(sums.iter().any(|&sum| sum != 0).then_some((count, sums)))
-    }
-}
-
-/// Sums scaled to fit a byte each, which moves a cosine far less than the projection does.
-fn direction(sums: &[i64]) -> impl Iterator<Item = i8> {
-    let largest = sums.iter().map(|sum| sum.unsigned_abs()).max().unwrap_or(0).max(1);
-    let scale = f64::from(i8::MAX) / largest as f64;
-    sums.iter().map(move |&sum| libm::round(sum as f64 * scale) as i8)
-}
-
 /// Signatures for a span.
 pub struct Period {
     pub span: Span,
+    /// It has vectors unless it is a published snapshot of plain sums.
     pub snapshot: Snapshot,
-    /// The [`direction`] of each key, end to end. A published snapshot has none.
-    directions: Vec<i8>,
+    /// Whether it is signed by the basis of its own time, in a run that has one.
+    pub(super) is_published: bool,
+    /// Whether the run has `--dimensions`. Its neighbours are then found by the vectors alone, as `similar` finds them.
+    is_reduced: bool,
 }
 
 impl Period {
     /// An epoch's published signatures, for keys with a count of at least `least`.
-    pub fn published(run: &Run, last: Manifest, least: f64) -> Result<Self, PeriodError> {
-        Self::build(run, Span { first: None, last }, None, least)
+    pub fn published(run: &Run, last: Manifest, least: f64) -> Result<Self, StoreError> {
+        let (whole, least) = (run.view(last.clone())?.snapshot, run.settings.stored_count(least));
+        let (mut keys, mut counts, mut signatures) =
+            (Strings::default(), Vec::new(), Signatures::new(run.settings.bits));
+        for rank in (0..whole.len()).filter(|&rank| whole.counts[rank] >= least) {
+            keys.push(whole.keys.get(rank));
+            counts.push(whole.counts[rank]);
+            signatures.push(whole.signatures.get(rank));
+        }
+        let mut snapshot = Snapshot::from_columns(keys, counts, signatures);
+        snapshot.vectors = run.vectors(&last, &snapshot.keys)?;
+        Ok(Self {
+            span: Span { first: None, last },
+            snapshot,
+            is_published: true,
+            is_reduced: run.settings.is_reduced(),
+        })
     }
 
     /// The signatures that the records of a span would have on their own, for keys that it has `least` times.
@@ -116,49 +90,42 @@ impl Period {
             manifest => Ok(sums(&manifest?)?.0),
         });
         let (before, (after, model)) = (before.transpose()?, sums(&span.last)?);
-        Self::build(run, span, Some(Difference { before, after, model }), least)
+        let (keys, least) = (run.view(span.last.clone())?.snapshot.keys, run.settings.stored_count(least).max(1));
+        let snapshot = Difference { before, after, model }.snapshot(run, &keys, least)?;
+        Ok(Self { span, snapshot, is_published: false, is_reduced: run.settings.is_reduced() })
     }
 
-    fn build(run: &Run, span: Span, sums: Option<Difference>, least: f64) -> Result<Self, PeriodError> {
-        let (whole, least) = (run.view(span.last.clone())?.snapshot, run.settings.stored_count(least));
-        let bits = run.settings.bits;
-        let (mut keys, mut counts, mut signatures) = (Strings::default(), Vec::new(), Signatures::new(bits));
-        let mut directions = Vec::new();
-        for (rank, key) in whole.keys.iter().enumerate() {
-            let entry = match &sums {
-                Some(sums) => sums.of(key, least)?.map(|(count, sums)| {
-                    directions.extend(direction(&sums));
-                    (count, Signature::from_sums(bits, &sums))
-                }),
-                None => (whole.counts[rank] >= least).then(|| (whole.counts[rank], whole.signatures.signature(rank))),
-            };
-            if let Some((count, signature)) = entry {
-                keys.push(key);
-                counts.push(count);
-                signatures.push(signature.words());
-            }
+    /// Takes out what has only been a change of basis between this period and a later one.
+    pub(super) fn carry_to(&mut self, run: &Run, later: Epoch) -> Result<(), StoreError> {
+        let Some(rotation) = run.settings.rotation().filter(|_| self.is_published) else { return Ok(()) };
+        let Snapshot { keys, vectors, signatures, .. } = &mut self.snapshot;
+        for bridge in Bridge::between(run, self.span.last.index, later) {
+            let bridge = bridge?;
+            keys.iter().enumerate().for_each(|(rank, key)| bridge.carry(key, vectors.get_mut(rank)));
         }
-        Ok(Self { span, snapshot: Snapshot::from_columns(keys, counts, signatures), directions })
+        for (rank, vector) in vectors.iter().enumerate() {
+            signatures.get_mut(rank).copy_from_slice(rotation.sign(vector).words());
+        }
+        Ok(())
     }
 
-    /// A key's sums up to a factor, unless the period is a published snapshot.
-    pub(super) fn sums(&self, rank: usize) -> Option<Vec<i64>> {
-        let row = self.directions.chunks_exact(self.snapshot.signatures.bits().get()).nth(rank)?;
-        Some(row.iter().map(|&sum| sum.into()).collect())
+    pub(super) fn vector(&self, rank: usize) -> Option<&[i8]> {
+        (!self.snapshot.vectors.is_empty()).then(|| self.snapshot.vectors.get(rank))
     }
 
     /// The `count` keys nearest to this one, nearest first.
-    pub(super) fn neighbours(&self, rank: usize, count: usize) -> Vec<&[u8]> {
+    pub fn neighbours(&self, rank: usize, count: usize) -> Vec<&[u8]> {
+        let Snapshot { keys, signatures: set, vectors, .. } = &self.snapshot;
         if count == 0 {
             return Vec::new();
+        } else if self.is_reduced {
+            return vectors.nearest(rank, count).into_iter().map(|near| keys.get(near.0)).collect();
         }
-        let (set, own) = (&self.snapshot.signatures, self.sums(rank));
         let shortlist =
             nearest(set, set.get(rank), Goal { top: Some(Estimator::shortlist_length(count)), max_hamming: u32::MAX });
         let mut found = Vec::new();
         for other in shortlist.iter().map(|near| near.rank() as usize).filter(|&other| other != rank) {
-            let cosine = own.as_ref().zip(self.sums(other)).map_or(0.0, |(own, other)| sums_cosine(own, &other));
-            found.push((cosine, self.snapshot.keys.get(other)));
+            found.push((if vectors.is_empty() { 0.0 } else { vectors.cosine(rank, other) }, keys.get(other)));
         }
         // The sort is stable, so without sums the order by bits stands.
         found.sort_by(|a, b| b.0.total_cmp(&a.0));

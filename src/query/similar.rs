@@ -1,8 +1,12 @@
 //! Questions about the keys of one epoch: who is near, and how near.
 
+use crate::embedding::Rotation;
+use crate::error::{Error, ErrorKind};
 use crate::search::{Goal, nearest};
 use crate::settings::Settings;
-use crate::sketch::{KeyState, Model, Signatures, Strings, asymmetric_cosine, bits_cosine, hamming, sums_cosine};
+use crate::sketch::{
+    KeyState, Model, Signatures, Strings, Vectors, asymmetric_cosine, bits_cosine, hamming, sums_cosine,
+};
 use crate::store::{EpochView, StoreError, SumsReader};
 
 /// What a cosine is estimated from.
@@ -12,7 +16,7 @@ pub enum Estimator {
     Bits,
     /// The first key's sums and the other's signature
     Asymmetric,
-    /// Both keys' sums
+    /// Both keys' sums, or with --dimensions their vectors
     Sums,
     /// Both feature vectors: the true cosine
     Exact,
@@ -63,7 +67,9 @@ pub enum QueryError {
         suggest(near)
     )]
     UnknownOrRare { key: String, least: f64, near: Vec<String> },
-    #[error("'{0}' has no signature, since all its sums are zero: it has no features, or they cancel")]
+    #[error(
+        "'{0}' has no signature, since all its sums are zero: it has no features, they cancel, or PMI gives none a weight"
+    )]
     Featureless(String),
     #[error(
         "epoch {0} has no stored sums: only the newest checkpointed epoch has, unless the run has --keep-sums, and lossy counters have none"
@@ -73,6 +79,15 @@ pub enum QueryError {
     NoVectors,
     #[error(transparent)]
     Store(#[from] StoreError),
+}
+
+impl From<QueryError> for Error {
+    fn from(error: QueryError) -> Self {
+        match error {
+            QueryError::Store(error) => error.into(),
+            absent => Self::new(ErrorKind::NotFound, absent),
+        }
+    }
 }
 
 fn suggest(near: &[String]) -> String {
@@ -94,6 +109,8 @@ pub struct Comparison {
 pub struct Query<'a> {
     view: &'a EpochView,
     sums: Option<(SumsReader, Model)>,
+    /// With `--dimensions`: the epoch's vectors, which stand in for the sums, and the way from them to the bits.
+    reduced: Option<(Vectors, Rotation)>,
     estimator: Estimator,
 }
 
@@ -101,11 +118,17 @@ impl<'a> Query<'a> {
     /// Without an estimator it takes the sums where the epoch has them, and otherwise the bits.
     pub fn new(view: &'a EpochView, estimator: Option<Estimator>) -> Result<Self, QueryError> {
         let sums = view.run.sums(&view.manifest)?;
+        if let Some(rotation) = view.run.settings.rotation() {
+            let reduced = Some((view.run.vectors(&view.manifest, &view.snapshot.keys)?, rotation));
+            // The signatures are made of these vectors, so theirs is the true cosine.
+            let estimator = estimator.filter(|&estimator| estimator != Estimator::Exact).unwrap_or(Estimator::Sums);
+            return Ok(Self { view, sums, reduced, estimator });
+        }
         let estimator = estimator.unwrap_or(if sums.is_some() { Estimator::Sums } else { Estimator::Bits });
         match estimator {
             Estimator::Exact if !view.run.settings.keep_vectors => Err(QueryError::NoVectors),
             _ if estimator != Estimator::Bits && sums.is_none() => Err(QueryError::NoSums(view.manifest.label.clone())),
-            _ => Ok(Self { view, sums, estimator }),
+            _ => Ok(Self { view, sums, reduced: None, estimator }),
         }
     }
 
@@ -166,6 +189,9 @@ impl<'a> Query<'a> {
     }
 
     fn sums(&self, rank: usize) -> Result<Vec<i64>, QueryError> {
+        if let Some((vectors, rotation)) = &self.reduced {
+            return Ok(rotation.sums(vectors.get(rank)));
+        }
         let (state, model) = self.state(rank)?;
         Ok(model.sums(&state).map_err(StoreError::from)?)
     }
@@ -180,6 +206,7 @@ impl<'a> Query<'a> {
             let hamming = hamming(set.get(rank), set.get(other));
             let cosine = match (self.estimator, &state) {
                 (Estimator::Asymmetric, _) => asymmetric_cosine(&sums, set.get(other)),
+                (Estimator::Sums, _) if let Some((vectors, _)) = &self.reduced => vectors.cosine(rank, other),
                 (Estimator::Sums, _) => sums_cosine(&sums, &self.sums(other)?),
                 (_, Some((state, model))) => {
                     model.true_cosine(state, &self.state(other)?.0).ok_or(QueryError::NoVectors)?
@@ -193,12 +220,19 @@ impl<'a> Query<'a> {
 
     /// The estimated Euclidean distance between two keys' vectors, if the epoch has sums.
     pub fn distance(&self, a: usize, b: usize) -> Result<Option<f64>, QueryError> {
+        if let Some((vectors, _)) = &self.reduced {
+            // They have length 1.
+            return Ok(Some(libm::sqrt(2.0 - 2.0 * vectors.cosine(a, b))));
+        }
         let Some((_, model)) = &self.sums else { return Ok(None) };
         Ok(Some(model.distance(&self.sums(a)?, &self.sums(b)?, self.view.run.settings.weight_unit())))
     }
 
     /// The `count` keys nearest to this one, nearest first.
     pub fn similar(&self, rank: usize, count: usize) -> Result<Vec<Comparison>, QueryError> {
+        if let (Some((vectors, _)), Estimator::Sums) = (&self.reduced, self.estimator) {
+            return self.compare(rank, vectors.nearest(rank, count).into_iter().map(|near| near.0));
+        }
         let others = self.estimator.shortlist(&self.view.snapshot.signatures, rank, count);
         let mut found = self.compare(rank, others)?;
         found.sort_by(|a, b| b.cosine.total_cmp(&a.cosine).then(a.rank.cmp(&b.rank)));

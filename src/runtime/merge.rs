@@ -6,14 +6,15 @@ use std::path::PathBuf;
 use super::Prepared;
 use super::addend::Addend;
 use crate::error::{Error, ErrorKind};
-use crate::settings::{RunFlags, SettingFlags, SettingsError};
+use crate::settings::{RunFlags, SettingFlags, Settings, SettingsError};
 use crate::sketch::Counters;
 use crate::store::{Checkpoint, Folder, OpenEpoch, Run};
 
 /// Why `run` cannot be added to `first`, if it cannot.
 fn objection(run: &Run, first: &Run, state: &Checkpoint) -> Result<Option<String>, Error> {
     let other = first.folder.path().display();
-    Ok(Some(if let Some((name, ours, theirs)) = run.settings.fixed_difference(&first.settings) {
+    let ranked_alike = Settings { rank: first.settings.rank, ..run.settings.clone() };
+    Ok(Some(if let Some((name, ours, theirs)) = ranked_alike.fixed_difference(&first.settings) {
         format!("it has --{name} {ours}, and {other} has {theirs}")
     } else if run.settings.decay < 1.0 {
         "it has --decay, and sums that decayed apart do not add up".into()
@@ -39,7 +40,9 @@ impl Prepared {
         let (Some(first), Some(out)) = (runs.first(), &flags.out) else {
             return Err(SettingsError("give the runs to merge, and --out".into()).into());
         };
-        let settings = given.resume(&first.settings)?;
+        // A run's epochs must all be ranked alike, but this one has none yet.
+        let rank = given.rank.unwrap_or(first.settings.rank);
+        let settings = given.resume(&Settings { rank, ..first.settings.clone() })?;
         let (mut merged, mut addends) = (Checkpoint::default(), Vec::new());
         // Inputs are the same if their records are, or if one file has grown between two runs.
         let (mut by_records, mut by_path) = (HashMap::new(), HashMap::new());

@@ -7,7 +7,7 @@ use super::addend::Addend;
 use crate::error::{Error, ErrorKind};
 use crate::features::WordLists;
 use crate::input::{self, InputFile, ReadOptions};
-use crate::settings::{EpochRule, Format, RunFlags, SettingFlags};
+use crate::settings::{EpochRule, Format, Rank, RunFlags, SettingFlags};
 use crate::sketch::Counters;
 use crate::source::{RecordSink, is_pipe};
 use crate::store::{Checkpoint, Folder, FolderLock, Run};
@@ -133,6 +133,9 @@ impl Prepared {
             );
         }
         let settings = resumed.map_or_else(|| given.resolve(), Ok)?;
+        if settings.is_documents() && settings.rank == Rank::Sums {
+            notices.push("--rank has no effect: the pairs of documents always have their true cosines".into());
+        }
         let job = Self {
             run: Run { folder, settings },
             flags,

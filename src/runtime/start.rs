@@ -11,7 +11,7 @@ use super::weight_table;
 use crate::cluster::Damaged;
 use crate::error::{Error, ErrorKind};
 use crate::features::Rules;
-use crate::flow::{Environment, ExtractState, Searcher, State, SumState};
+use crate::flow::{Embedder, Environment, ExtractState, Searcher, State, SumState};
 use crate::metrics::unix_millis;
 use crate::settings::Search;
 use crate::sketch::{Epoch, KeyTable};
@@ -114,11 +114,12 @@ fn load_sums(
 fn restore(context: &Context, state: &Checkpoint, index: usize, size: usize) -> Result<State, Error> {
     let (run, settings) = (&context.job.run, &context.job.run.settings);
     let rarity = run.rarity()?;
-    let (model, rules) = (run.model(rarity.clone())?, Rules::new(settings, &run.folder.lists()?, rarity));
+    let (model, contexts) = (run.model(rarity.clone())?, run.contexts()?.map(Arc::new));
+    let rules = Rules::new(settings, &run.folder.lists()?, rarity).with_contexts(contexts.clone());
     let table = settings.is_documents().then(|| run.folder.table(settings)).transpose()?;
     let documents = table.map(|table| settings.match_options(&table));
     let extraction = ExtractState::new(settings, Arc::new(rules), model.pool(), size);
-    let mut sums = SumState::new(settings, model, documents.as_ref(), state);
+    let mut sums = SumState::new(settings, model, documents.as_ref(), Embedder::open(run, contexts, state)?, state);
     sums.fill(|table| load_sums(table, context, state, index, size))?;
     let searcher = match documents {
         _ if settings.search == Search::None => None,
@@ -128,7 +129,7 @@ fn restore(context: &Context, state: &Checkpoint, index: usize, size: usize) -> 
             let saved = stored.as_ref().map_or(Ok(Vec::new()), |stored| stored.read_share(&run.folder, index, size))?;
             Some(Searcher::cells(settings, stored, saved))
         }
-        None => Some(Searcher::signatures(settings.search_options())),
+        None => Some(Searcher::signatures(settings)),
     };
     Ok(State { extraction, sums, searcher, publisher: (index == 0).then(|| Publisher::new(run.clone(), state)) })
 }

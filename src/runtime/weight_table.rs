@@ -11,7 +11,7 @@ use crate::error::Error;
 use crate::features::{Extractor, Origin, Rules};
 use crate::input::{self, Batch, ReadOptions};
 use crate::settings::{Settings, SettingsError, Weights};
-use crate::sketch::FeatureCounts;
+use crate::sketch::{Contexts, FeatureCounts};
 use crate::source::FileSource;
 use crate::store::{FileVersion, InputState, Run};
 
@@ -64,7 +64,8 @@ fn counted(context: &Context, roots: Vec<std::path::PathBuf>) -> Result<Option<F
     let inputs: Vec<InputState> =
         sources.into_iter().map(|source| InputState::new(source, FileVersion::default())).collect();
     let streams = context.stream.is_some() && settings.reference.is_none();
-    let whole = settings.weights == Weights::Rarity && !streams || settings.reference.is_some();
+    let whole =
+        (settings.weights == Weights::Rarity || settings.is_reduced()) && !streams || settings.reference.is_some();
     let limit = settings.reference_tokens.unwrap_or(if whole { u64::MAX } else { FIRST_TOKENS });
     let threads = if limit == u64::MAX { context.workers } else { 1 };
     // A reference text needs no dates, ids or fields.
@@ -115,7 +116,12 @@ fn counted(context: &Context, roots: Vec<std::path::PathBuf>) -> Result<Option<F
             .try_for_each(|counts| counts.map(|counts| table.merge(&counts)))
     })?;
     context.abort.check()?;
-    table.prune();
+    if settings.is_reduced() {
+        // Enough for any --contexts, should another run borrow the table.
+        table.keep_commonest(2 * Contexts::MOST);
+    } else {
+        table.prune();
+    }
     // What a stream has given cannot be had again, so a table of it is kept even then.
     Ok((!context.is_ending() || streams && table.total() > 0).then_some(table))
 }
@@ -150,7 +156,16 @@ pub fn ensure_table(context: &Context, roots: Vec<std::path::PathBuf>) -> Result
         Some(table) if table.total() == 0 => {
             Err(empty_input(" to take feature shares from; give --reference or --weights-from"))
         }
-        Some(table) => Ok(folder.write_table(&table).map(|()| true)?),
+        Some(table) => {
+            let found = settings.context_columns(&table).map(|contexts| contexts.columns());
+            if let Some((found, wanted)) = found.zip(settings.contexts).filter(|(found, wanted)| found < wanted) {
+                context.observer.notice(format!(
+                    "the text is too small for {wanted} contexts, so the run counts the {found} that it has. They are \
+                     fixed now; if much more text is to come, take them from a larger one with --reference"
+                ));
+            }
+            Ok(folder.write_table(&table).map(|()| true)?)
+        }
         None => Ok(false),
     }
 }

@@ -8,7 +8,8 @@ use crate::sketch::Snapshot;
 pub struct Link {
     pub from: u32,
     pub to: u32,
-    pub hamming: u32,
+    /// The Hamming distance, or the score of a cosine if the vectors have ranked.
+    pub distance: u32,
 }
 
 /// The neighbours last given for the keys whose ids fall to this worker.
@@ -21,6 +22,31 @@ pub struct LinkDiff {
 
 /// What each worker has found for the keys whose ids fall to this one: lists end to end, and their borders.
 pub struct DealtLists(Vec<(Vec<Neighbour>, Vec<usize>)>);
+
+impl DealtLists {
+    /// Lists that are whole, one for each of this worker's ids. `fill` appends that of a place.
+    pub(super) fn whole(places: usize, mut fill: impl FnMut(usize, &mut Vec<Neighbour>)) -> Self {
+        let (mut lists, mut ends) = (Vec::new(), vec![0]);
+        for place in 0..places {
+            fill(place, &mut lists);
+            ends.push(lists.len());
+        }
+        Self(vec![(lists, ends)])
+    }
+
+    pub(super) fn places(&self) -> usize {
+        self.0.first().map_or(0, |(_, ends)| ends.len() - 1)
+    }
+
+    /// Makes `list` the best that any worker has found for a place.
+    pub(super) fn read(&self, place: usize, goal: Goal, list: &mut Vec<Neighbour>) {
+        list.clear();
+        self.0.iter().for_each(|(lists, ends)| list.extend_from_slice(&lists[ends[place]..ends[place + 1]]));
+        if self.0.len() > 1 {
+            goal.select(list);
+        }
+    }
+}
 
 impl NeighbourSearch {
     /// Deals the lists out by id.
@@ -41,20 +67,16 @@ impl LinkDiff {
     /// Calls `emit` with 1 for each link that is new since the last call, and with -1 for each that has gone.
     pub fn update(
         &mut self,
-        DealtLists(parts): DealtLists,
+        dealt: DealtLists,
         goal: Goal,
         snapshot: &Snapshot,
         group: &impl Collective,
         mut emit: impl FnMut(Link, i32),
     ) {
-        let (size, places) = (group.size(), parts.first().map_or(0, |(_, ends)| ends.len() - 1));
+        let (size, places) = (group.size(), dealt.places());
         let (mut next, mut list) = (Self::default(), Vec::new());
         for (place, from) in (0..places).zip((group.index() as u32..).step_by(size)) {
-            list.clear();
-            parts.iter().for_each(|(lists, ends)| list.extend_from_slice(&lists[ends[place]..ends[place + 1]]));
-            if size > 1 {
-                goal.select(&mut list);
-            }
+            dealt.read(place, goal, &mut list);
             list.iter_mut()
                 .for_each(|near| *near = Neighbour::new(near.distance(), snapshot.ids[near.rank() as usize]));
             list.sort_unstable();
@@ -63,7 +85,7 @@ impl LinkDiff {
             if old != list {
                 for (ours, theirs, diff) in [(old, &list[..], -1), (&list[..], old, 1)] {
                     for near in ours.iter().filter(|near| theirs.binary_search(near).is_err()) {
-                        emit(Link { from, to: near.rank(), hamming: near.distance() }, diff);
+                        emit(Link { from, to: near.rank(), distance: near.distance() }, diff);
                     }
                 }
             }

@@ -18,6 +18,18 @@ pub enum NeighbourLists {
     Open(Vec<Vec<Neighbour>>),
 }
 
+/// Puts a neighbour in its place in a list, unless it is there already or too far. Returns whether it did.
+#[inline(always)]
+pub fn insert(list: &mut [Neighbour], new: Neighbour) -> bool {
+    let at = list.partition_point(|&other| other < new);
+    if list.get(at).is_none_or(|&other| other == new) {
+        return false;
+    }
+    list.copy_within(at..list.len() - 1, at + 1);
+    list[at] = new;
+    true
+}
+
 fn tidy(list: &mut Vec<Neighbour>) {
     list.sort_unstable();
     list.dedup();

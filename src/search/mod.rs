@@ -7,6 +7,7 @@ mod band_index;
 mod bands;
 pub mod cells;
 mod collective;
+mod communities;
 mod components;
 pub mod documents;
 mod link_diff;
@@ -16,15 +17,18 @@ mod neighbours;
 mod planes;
 mod pleb;
 mod radix;
+mod ranking;
 mod sample;
 mod scan;
 mod targets;
 
 pub use collective::{Collective, Message, Pause, Solo};
+pub use communities::communities;
 pub use components::{components, name_clusters};
 pub use link_diff::{DealtLists, Link, LinkDiff};
 pub use neighbour_search::{Method, NeighbourSearch, SearchOptions, SearchReport};
 pub use neighbours::{Goal, Neighbour};
+pub use ranking::Ranker;
 pub use scan::nearest;
 
 #[cfg(test)]

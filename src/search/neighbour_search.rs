@@ -77,6 +77,10 @@ pub struct SearchReport {
     pub cells: Option<usize>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lookups: Option<u64>,
+    /// With `--rank sums`: the share of the nearest by vector that were found, on a sample. `recall` is then that of the
+    /// signatures' proposals.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vector_recall: Option<f64>,
 }
 
 impl SearchReport {
@@ -90,6 +94,7 @@ impl SearchReport {
             crowded: false,
             cells: None,
             lookups: None,
+            vector_recall: None,
         }
     }
 }

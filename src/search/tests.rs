@@ -44,7 +44,7 @@ impl Following {
         });
         let ranks = snapshot.ranks();
         let name = |id: u32| snapshot.keys.get(ranks[id as usize] as usize).to_vec();
-        (self.held.iter().map(|link| (name(link.from), name(link.to), link.hamming)).collect(), report)
+        (self.held.iter().map(|link| (name(link.from), name(link.to), link.distance)).collect(), report)
     }
 }
 

@@ -14,8 +14,17 @@ macro_rules! built_in {
 }
 
 impl BuiltInJob {
-    pub const ALL: &[Self] =
-        &built_in!["authors", "deduplicate", "gigaword", "live", "monthly", "passages", "replay", "synonyms"];
+    pub const ALL: &[Self] = &built_in![
+        "authors",
+        "deduplicate",
+        "gigaword",
+        "live",
+        "meaning",
+        "monthly",
+        "passages",
+        "replay",
+        "synonyms"
+    ];
 
     /// `what` names what was looked for, in the error.
     pub fn named(name: &str, what: &str) -> Result<&'static Self, SettingsError> {

@@ -23,11 +23,13 @@ impl CalendarUnit {
             Self::Day => seconds.div_euclid(DAY),
             Self::Week => (seconds.div_euclid(DAY) + WEEK_START).div_euclid(7),
             Self::Month => i64::from(civil(seconds).year()) * 12 + i64::from(civil(seconds).month()) - 1,
+            Self::Quarter => Self::Month.period(seconds).div_euclid(3),
             Self::Year => civil(seconds).year().into(),
+            Self::Decade => Self::Year.period(seconds).div_euclid(10),
         }
     }
 
-    /// The period's name in ISO 8601.
+    /// The period's name, as in ISO 8601 where that has one.
     pub fn label(self, period: i64) -> String {
         match self {
             Self::Hour => civil(period * 3600).strftime("%Y-%m-%dT%H").to_string(),
@@ -37,7 +39,9 @@ impl CalendarUnit {
                 format!("{:04}-W{:02}", week.year(), week.week())
             }
             Self::Month => format!("{:04}-{:02}", period.div_euclid(12), period.rem_euclid(12) + 1),
+            Self::Quarter => format!("{:04}-Q{}", period.div_euclid(4), period.rem_euclid(4) + 1),
             Self::Year => format!("{period:04}"),
+            Self::Decade => format!("{:04}s", period * 10),
         }
     }
 }
@@ -70,6 +74,9 @@ mod tests {
         // 2021-01-03T23:30:00Z, the Sunday that ends week 53 of 2020, and 1790-01-08.
         let labels = [Hour, Day, Week, Month, Year].map(|unit| unit.label(unit.period(1_609_716_600)));
         assert_eq!(labels, ["2021-01-03T23", "2021-01-03", "2020-W53", "2021-01", "2021"]);
+        // The last second of 1999, and the first of 2000.
+        let names = |seconds| [Quarter, Decade].map(|unit| unit.label(unit.period(seconds)));
+        assert_eq!([names(946_684_799), names(946_684_800)], [["1999-Q4", "1990s"], ["2000-Q1", "2000s"]]);
         assert_eq!(Week.label(Week.period(1_609_716_600 + 1800)), "2021-W01");
         assert_eq!([Day, Month].map(|unit| unit.label(unit.period(-5_679_590_400))), ["1790-01-08", "1790-01"]);
     }

@@ -49,6 +49,11 @@ choice! {
 }
 
 choice! {
+    /// What chooses a key's pairs and gives their cosine.
+    Rank { #[default] Bits, Sums }
+}
+
+choice! {
     /// What the files of an epoch hold.
     Store { #[default] Whole, Changes }
 }
@@ -65,5 +70,5 @@ choice! {
 
 choice! {
     /// The length of an epoch that goes by the records' own dates.
-    CalendarUnit { Hour, #[default] Day, Week, Month, Year }
+    CalendarUnit { Hour, #[default] Day, Week, Month, Quarter, Year, Decade }
 }

@@ -1,9 +1,10 @@
 //! What the settings mean for the sketch and the search.
 
-use super::{Family, Format, KeyKind, Search, Settings, Weights};
+use super::{Family, Features, Format, KeyKind, Rank, Search, Settings, Weights};
+use crate::embedding::Rotation;
 use crate::search::documents::{HashFamily, MatchOptions};
-use crate::search::{Goal, Method, SearchOptions};
-use crate::sketch::{FeatureCounts, Pool, Rarity, Storage, max_hamming};
+use crate::search::{Goal, Method, Ranker, SearchOptions};
+use crate::sketch::{Commonest, Contexts, FeatureCounts, Pool, Rarity, Storage, max_hamming};
 
 /// The cosine at which pairs join clusters in a run with no threshold. Nearest neighbours alone connect everything.
 pub const CLUSTER_THRESHOLD: f64 = 0.9;
@@ -15,7 +16,47 @@ impl Settings {
 
     /// Whether the run has a frozen table of feature shares.
     pub fn needs_table(&self) -> bool {
-        self.weights == Weights::Rarity || self.family == Family::Fuzzy
+        self.weights == Weights::Rarity || self.family == Family::Fuzzy || self.is_reduced()
+    }
+
+    /// Whether keys are counts, which a basis makes into vectors.
+    pub fn is_reduced(&self) -> bool {
+        self.dimensions.is_some()
+    }
+
+    /// The length of a key's vector. Without `--dimensions`, that is its sums.
+    pub fn vector_length(&self) -> usize {
+        self.dimensions.unwrap_or(self.bits.get())
+    }
+
+    /// Whether kept vectors are weighed by the totals of each epoch.
+    pub fn needs_totals(&self) -> bool {
+        self.weights == Weights::Pmi && !self.is_reduced()
+    }
+
+    /// Whether a pair has the cosine of two vectors, and not the estimate from its bits.
+    pub fn has_true_cosines(&self) -> bool {
+        self.is_documents() || self.rank == Rank::Sums
+    }
+
+    /// `None` if the bits choose the pairs. Documents are always checked by their vectors, and need none.
+    pub fn ranker(&self) -> Option<Ranker> {
+        let is_needed = self.rank == Rank::Sums && !self.is_documents() && self.search != Search::None;
+        let top = Some(self.top).filter(|&top| top > 0);
+        is_needed.then(|| Ranker { top, threshold: self.threshold.unwrap_or(-1.0), recall: self.recall })
+    }
+
+    pub fn rotation(&self) -> Option<Rotation> {
+        self.dimensions.map(|dimensions| Rotation::new(self.seed, dimensions, self.bits))
+    }
+
+    pub fn context_columns(&self, table: &FeatureCounts) -> Option<Contexts> {
+        let commonest = match (self.stop_commonest, self.features) {
+            (Some(count), _) => Commonest::Stopped(count),
+            (None, Features::Window(_)) => Commonest::PassedOver,
+            (None, _) => Commonest::Counted,
+        };
+        self.contexts.map(|most| Contexts::new(table, most, commonest))
     }
 
     /// How a weight of 1 is read.
@@ -34,7 +75,13 @@ impl Settings {
 
     pub fn storage(&self) -> Storage {
         let count_shift = if self.needs_fractions() { 16 } else { 0 };
-        Storage { counters: self.counters, vectors: self.keep_vectors, count_shift }
+        Storage {
+            counters: self.counters,
+            vectors: self.keep_vectors,
+            count_shift,
+            columns: self.contexts,
+            directions: self.ranker().is_some(),
+        }
     }
 
     /// How a count of 1 is stored.
@@ -74,8 +121,12 @@ impl Settings {
         self.threshold.unwrap_or(CLUSTER_THRESHOLD)
     }
 
-    /// The search among keys that are not documents.
+    /// The search among the signatures of keys that are not documents.
     pub fn search_options(&self) -> SearchOptions {
+        let by_bits = Goal {
+            top: Some(self.top).filter(|&top| top > 0),
+            max_hamming: max_hamming(self.threshold.unwrap_or(-1.0), self.bits),
+        };
         SearchOptions {
             method: match self.search {
                 Search::Scan => Some(Method::Scan),
@@ -84,10 +135,7 @@ impl Settings {
                 Search::Cells => Some(Method::Cells),
                 Search::Auto | Search::None => None,
             },
-            goal: Goal {
-                top: Some(self.top).filter(|&top| top > 0),
-                max_hamming: max_hamming(self.threshold.unwrap_or(-1.0), self.bits),
-            },
+            goal: self.ranker().map_or(by_bits, |ranker| ranker.proposals(self.bits)),
             seed: self.seed,
             recall: self.recall,
             beam: self.beam,

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    EpochRule, Family, Features, Format, KeyKind, Names, OnBadRecord, Search, Store, TextRecord, Tokenizer, Weights,
+    EpochRule, Family, Features, Format, KeyKind, Names, OnBadRecord, Rank, Search, Store, TextRecord, Tokenizer,
+    Weights,
 };
 use crate::search::SearchOptions;
 use crate::sketch::{Bits, Counters, Projection, Seed};
@@ -113,7 +114,7 @@ settings! {
         /// Tokens to take out of the text, one a line
         #[arg(value_name = "FILE")]
         stopwords: PathBuf => Option<PathBuf> = None, free;
-        /// With --weights rarity and a window: take the N commonest tokens out of the text, as stop words
+        /// With a window, and --weights rarity or --dimensions: take the N commonest tokens out of the text, as stop words
         #[arg(value_name = "N")]
         stop_commonest: usize => Option<usize> = None, fixed;
         /// The only keys to track, one a line
@@ -140,13 +141,19 @@ settings! {
             if counters == Counters::Exact { Projection::Gaussian } else { Projection::Sparse(0.5) }, fixed;
         /// Feature weights [default: raw]
         weights: Weights => Weights = Weights::Raw, fixed;
-        /// Take the table of feature shares, for rarity weights or fuzzy hashing, from this earlier run
+        /// With --weights pmi: reduce each key's counts to a vector of N dimensions, and sign that
+        #[arg(value_name = "N")]
+        dimensions: usize => Option<usize> = None, fixed, default;
+        /// With --dimensions: only the N commonest tokens are features [default: 16384]
+        #[arg(value_name = "N")]
+        contexts: usize => Option<usize> = dimensions.map(|_| 16_384), fixed, default;
+        /// Take the table of feature shares, for rarity weights, contexts or fuzzy hashing, from this earlier run
         #[arg(value_name = "DIR")]
         weights_from: PathBuf => Option<PathBuf> = None, free;
         /// Take that table from this text instead of the input
         #[arg(value_name = "PATH")]
         reference: PathBuf => Option<PathBuf> = None, free;
-        /// Take that table from the first N tokens [default: all of the files for rarity, otherwise 1000000]
+        /// Take that table from the first N tokens [default: all of the files for rarity and contexts, otherwise 1000000]
         #[arg(value_name = "N")]
         reference_tokens: u64 => Option<u64> = None, free;
         /// Keep the feature vectors too, for true cosines
@@ -154,7 +161,7 @@ settings! {
         keep_vectors: bool => bool = key == KeyKind::Doc || weights == Weights::Pmi, fixed;
     }
     "Epochs" {
-        /// Where an epoch ends: all, file, records:N, hour, day, week, month, year or wall:10s [default: all]
+        /// Where an epoch ends: all, file, records:N, hour, day, week, month, quarter, year, decade or wall:10s [default: all]
         epoch: EpochRule => EpochRule = EpochRule::All, fixed;
         /// The factor applied to all sums from one epoch to the next [default: 1]
         #[arg(value_name = "FACTOR")]
@@ -184,6 +191,9 @@ settings! {
         threshold: f64 => Option<f64> = (key == KeyKind::Doc).then_some(0.8), free;
         /// How pairs are found; scan is exact in Hamming space, and cells is the quickest over many epochs [default: auto]
         search: Search => Search = Search::Auto, free;
+        /// What chooses a key's pairs and gives their cosine. With sums, signatures propose and vectors choose [default: bits]
+        #[arg(value_name = "BY")]
+        rank: Rank => Rank = Rank::Bits, fixed, default;
         /// What an approximate search sets its own parameters to reach [default: 0.95]
         #[arg(value_name = "SHARE")]
         recall: f64 => f64 = 0.95, free;

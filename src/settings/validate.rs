@@ -1,7 +1,7 @@
 //! The one place where given settings become valid ones, and where two sets of them are compared.
 
-use super::{Family, Format, KeyKind, Search, SettingFlags, Settings, SettingsError, Weights};
-use crate::sketch::{Counters, Projection};
+use super::{Family, Format, KeyKind, Rank, Search, SettingFlags, Settings, SettingsError, Weights};
+use crate::sketch::{Contexts, Counters, Projection};
 
 impl SettingFlags {
     /// The settings of a new run.
@@ -73,6 +73,8 @@ impl Settings {
             (within(self.band_length, self.bits.get()), "--band-length takes a number from 1 to --bits"),
             (self.passage.is_none_or(|words| (2..=1 << 20).contains(&words)), "--passage takes 2 to 1048576 words"),
             ((0.1..=100.0).contains(&self.interval_width), "--interval-width takes a width from 0.1 to 100"),
+            (self.dimensions.is_none_or(|n| (2..=1024).contains(&n)), "--dimensions takes a number from 2 to 1024"),
+            (within(self.contexts, Contexts::MOST), "--contexts takes a number from 1 to 65535"),
             (self.keep_epochs != Some(0), "--keep-epochs takes a number of at least 1"),
             (self.reference_tokens != Some(0), "--reference-tokens takes a number of at least 1"),
         ]
@@ -85,7 +87,12 @@ impl Settings {
         let (steady, pmi) = (self.decay == 1.0, self.weights == Weights::Pmi);
         let table_given = self.weights_from.is_some() || self.reference.is_some() || self.reference_tokens.is_some();
         let banded = matches!(self.search, Search::Auto | Search::Bands);
+        let is_reduced = self.dimensions.is_some();
         vec![
+            (!is_reduced || !doc, "--dimensions is for words and fields; documents are compared by their own shingles"),
+            (!is_reduced || pmi, "--dimensions needs --weights pmi"),
+            (is_reduced == self.contexts.is_some(), "--contexts needs --weights pmi and --dimensions N"),
+            (exact || self.rank == Rank::Bits, "lossy counters have no sums to rank by; use --counters exact"),
             (
                 self.key == KeyKind::Word || !matches!(self.format, Format::Triples | Format::Ngrams),
                 "triples and n-grams bring their own keys; leave out --key",
@@ -122,17 +129,18 @@ impl Settings {
             (exact || !self.keep_sums, "lossy counters have no sums for --keep-sums to keep"),
             (exact || matches!(self.projection, Projection::Sparse(_)), "lossy counters need --projection sparse:P"),
             (
-                steady || !self.keep_vectors,
-                "kept vectors do not decay; leave out --decay, or --keep-vectors and --weights pmi",
+                steady || !self.keep_vectors || is_reduced,
+                "kept vectors do not decay; leave out --decay or --keep-vectors, or give --weights pmi --dimensions N",
             ),
             (
                 self.needs_table() || !table_given,
-                "--weights-from, --reference and --reference-tokens need --weights rarity or --family fuzzy",
+                "--weights-from, --reference and --reference-tokens need --weights rarity, --dimensions or --family fuzzy",
             ),
             (
                 self.stop_commonest.is_none()
-                    || self.weights == Weights::Rarity && matches!(self.features, super::Features::Window(_)),
-                "--stop-commonest needs --weights rarity and --features window:N, whose table holds the tokens' counts",
+                    || (self.weights == Weights::Rarity || is_reduced)
+                        && matches!(self.features, super::Features::Window(_)),
+                "--stop-commonest needs --features window:N with --weights rarity or --dimensions, whose table holds the tokens' counts",
             ),
             (self.weights_from.is_none() || self.reference.is_none(), "give --weights-from or --reference, not both"),
             (

@@ -194,7 +194,7 @@ impl FromStr for EpochRule {
                 _ => Err("wall epochs last at least 10ms".into()),
             },
             (unit, None) if let Ok(unit) = clap::ValueEnum::from_str(unit, false) => Ok(Self::Calendar(unit)),
-            _ => Err("expected all, file, records:N, hour, day, week, month, year or a length such as wall:10s".into()),
+            _ => Err("expected all, file, records:N, hour, day, week, month, quarter, year, decade or a length such as wall:10s".into()),
         }
     }
 }

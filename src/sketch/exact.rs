@@ -35,6 +35,14 @@ pub enum Cell {
     },
 }
 
+impl Cell {
+    /// Its place in the other store, if it is in one.
+    #[inline(always)]
+    pub fn other(self) -> Option<u32> {
+        if let Self::Other { at } = self { Some(at) } else { None }
+    }
+}
+
 /// Runs `$body` with `$row` as the lanes of a cell that is a row, whatever their type.
 macro_rules! with_row {
     ($self:ident.$get:ident($cell:expr), $row:ident => $body:expr, _ => $other:expr) => {

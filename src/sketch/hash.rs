@@ -183,6 +183,16 @@ impl Feature {
         Self(hash & !0x1f_ffff | u64::from(class) << 16)
     }
 
+    /// A context's column, in the place of the feature that it stands for.
+    #[inline(always)]
+    pub fn of_column(column: u16) -> Self {
+        Self(u64::from(column) << 16)
+    }
+
+    pub fn column(self) -> u16 {
+        (self.0 >> 16) as u16
+    }
+
     pub fn hash(self) -> u64 {
         self.0
     }

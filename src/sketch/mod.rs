@@ -2,6 +2,8 @@
 
 mod backlog;
 mod combiner;
+mod contexts;
+mod counts;
 mod document;
 mod estimate;
 mod exact;
@@ -17,9 +19,12 @@ mod snapshot;
 mod table;
 mod terms;
 mod updates;
+mod vectors;
 mod weights;
 
 pub use combiner::{Combiner, Hold, Outbox, UpdateSink};
+pub use contexts::{ByColumn, Commonest, Contexts, Role};
+pub use counts::{Counts, entries as count_entries};
 pub use document::{Arrival, DocumentKey};
 pub use estimate::{asymmetric_cosine, bits_cosine, max_hamming, sums_cosine};
 pub use hash::{Feature, Key, KeyId, Seed, Sequence, mix};
@@ -32,9 +37,10 @@ pub use pool::{Pool, Projection, normal_cdf};
 pub use signature::{Bits, Signature, Signatures, hamming};
 pub use slab::{huge_vec, return_freed_memory};
 pub use snapshot::{Changes, Epoch, GONE, Snapshot, Step, Strings};
-pub use table::{Counters, Decay, KeyTable, Storage};
+pub use table::{CountedKey, Counters, Decay, Embedded, KeyTable, Storage};
 pub use terms::{Term, Terms, true_cosine, unpack};
 pub use updates::{Amount, Payload, Updates};
+pub use vectors::{Vectors, cosine_score, direction, dot, dot_by, unit_vector, vector_cosine};
 pub use weights::{FeatureCounts, Rarity};
 
 /// A sum or a count has left the range of 64 bits.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::estimate::cosine;
 use super::terms::unpack;
 use super::weights::PMI_UNIT;
-use super::{FeatureCounts, Overflow, Pool, Rarity, Terms, true_cosine};
+use super::{Counts, FeatureCounts, Overflow, Pool, Rarity, Terms, true_cosine};
 
 /// A key's sums, apart from the table that held them.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,6 +13,8 @@ pub enum Sums {
     /// The features themselves, not yet projected or shifted.
     Terms(Terms),
     Row(Vec<i64>),
+    /// With `--dimensions`, the counts of its contexts.
+    Counts(Counts),
     Lossy {
         stream_length: u64,
         row: Vec<u8>,
@@ -150,13 +152,14 @@ impl Model {
         Ok(sums)
     }
 
-    /// The sums whose signs are the key's signature. Lossy counters have none, and give an empty row.
+    /// The sums whose signs are the key's signature. Lossy counters have none, and counts need a basis,
+    /// so both give an empty row.
     pub fn sums(&self, state: &KeyState) -> Result<Vec<i64>, Overflow> {
         let mut sums = match (&state.sums, &self.weighting) {
             (Sums::Terms(terms), Weighting::Pmi(totals)) => self.project(&totals.pmi(terms))?,
             (Sums::Terms(terms), _) => self.project(terms)?,
             (Sums::Row(row), _) => row.clone(),
-            (Sums::Lossy { .. }, _) => Vec::new(),
+            (Sums::Lossy { .. } | Sums::Counts(_), _) => Vec::new(),
         };
         for (sum, &centre) in sums.iter_mut().zip(&self.centre) {
             let expected = (i128::from(state.features) * i128::from(centre)) >> CENTRE_SHIFT;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bits, Signatures};
+use super::{Bits, Signatures, Vectors};
 
 /// The number of an epoch, from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -126,6 +126,9 @@ pub struct Changes {
     pub removed: Strings,
     /// For documents hashed by another family than sign bits: the quantized components of each.
     pub codes: Vec<u64>,
+    /// These two are empty, or have a row for each key. See [`Snapshot`].
+    pub vectors: Vectors,
+    pub former_vectors: Vectors,
 }
 
 impl Changes {
@@ -141,6 +144,8 @@ impl Changes {
         self.keys.extend_from(&other.keys, 0..other.keys.len());
         self.signatures.extend_from(&other.signatures, 0..other.keys.len());
         self.removed.extend_from(&other.removed, 0..other.removed.len());
+        self.vectors.extend_from(&other.vectors, 0..other.keys.len());
+        self.former_vectors.extend_from(&other.former_vectors, 0..other.keys.len());
         self.counts.extend(other.counts);
         self.codes.extend(other.codes);
     }
@@ -178,6 +183,10 @@ pub struct Snapshot {
     pub keys: Strings,
     pub counts: Vec<i64>,
     pub signatures: Signatures,
+    /// Empty unless the run has `--dimensions` or ranks by sums, and they have been read.
+    pub vectors: Vectors,
+    /// Empty unless the epoch has replaced a basis. Then these are the vectors that the old one gives the same counts.
+    pub former_vectors: Vectors,
     /// A number for each key that stays while ranks move. It is never stored.
     pub ids: Vec<u32>,
     /// The ids of keys that went in earlier steps.
@@ -193,7 +202,7 @@ impl Snapshot {
     /// The snapshot of columns that are sorted by key.
     pub fn from_columns(keys: Strings, counts: Vec<i64>, signatures: Signatures) -> Self {
         let next_id = keys.len() as u32;
-        Self { keys, counts, signatures, ids: (0..next_id).collect(), spare_ids: Vec::new(), next_id }
+        Self { keys, counts, signatures, ids: (0..next_id).collect(), next_id, ..Self::default() }
     }
 
     pub fn len(&self) -> usize {
@@ -213,6 +222,8 @@ impl Snapshot {
             Self { spare_ids: self.spare_ids.clone(), next_id: self.next_id, ..Self::new(self.signatures.bits()) };
         let most = self.len() + changes.counts.len();
         next.signatures.reserve(most);
+        next.vectors.reserve_like(&changes.vectors, most);
+        next.former_vectors.reserve_like(&changes.former_vectors, most);
         next.counts.reserve(most);
         next.ids.reserve(most);
         next.keys.ends.reserve(most);
@@ -230,6 +241,7 @@ impl Snapshot {
                 moved.extend(next.len() as u32..(next.len() + kept.len()) as u32);
                 next.keys.extend_from(&self.keys, kept.clone());
                 next.signatures.extend_from(&self.signatures, kept.clone());
+                next.vectors.extend_from(&self.vectors, kept.clone());
                 next.counts.extend_from_slice(&self.counts[kept.clone()]);
                 next.ids.extend_from_slice(&self.ids[kept.clone()]);
                 if kept.end < end {
@@ -262,6 +274,9 @@ impl Snapshot {
             next.keys.push(changes.keys.get(at));
             next.counts.push(changes.counts[at]);
             next.signatures.push(signature);
+            next.vectors.extend_from(&changes.vectors, at..at + 1);
+            // A new basis changes every key, so none of these comes from the last snapshot.
+            next.former_vectors.extend_from(&changes.former_vectors, at..at + 1);
         }
         copy(&mut next, &mut step.moved, self.len());
         next.spare_ids.extend(freed);

@@ -1,14 +1,18 @@
 //! The keys that one worker owns, with their counts and sums.
 
+mod signing;
+
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
+pub use self::signing::{CountedKey, Embedded};
+use super::counts::CountRows;
 use super::exact::{Cell, ExactRows};
 use super::lossy::LossyRows;
 use super::updates::{Payload, Update};
 use super::{
-    Changes, FeatureCounts, Key, KeyId, KeyState, Lossy, Model, Overflow, Sequence, Signature, Strings, Sums, Term,
-    Terms, UNSAVED, Updates, Weighting, huge_vec, kernel, layer_sizes, mix,
+    Counts, FeatureCounts, Key, KeyId, KeyState, Lossy, Model, Overflow, Sequence, Strings, Sums, Term, Terms, UNSAVED,
+    Updates, Weighting, huge_vec, kernel, layer_sizes, mix,
 };
 
 /// How sums are kept.
@@ -27,6 +31,10 @@ pub struct Storage {
     pub vectors: bool,
     /// The fraction bits of counts.
     pub count_shift: u32,
+    /// Set if keys are rows of counts, with at most this many columns.
+    pub columns: Option<usize>,
+    /// Whether the directions of the sums go out with the signatures.
+    pub directions: bool,
 }
 
 /// A factor from 0 to 1 in 32 fraction bits, with the one rule by which decayed values are rounded.
@@ -74,6 +82,7 @@ pub struct KeyTable {
     later_counts: HashMap<KeyId, Vec<i64>>,
     exact: ExactRows,
     lossy: Option<LossyRows>,
+    counts: Option<CountRows>,
     /// Each with the length that it had when it was last consolidated.
     vectors: Vec<(Terms, usize)>,
     forgotten: Strings,
@@ -93,6 +102,7 @@ impl KeyTable {
                 Counters::Exact => None,
                 Counters::Lossy(kind) => Some(LossyRows::new(kind, model.pool().clone())),
             },
+            counts: storage.columns.map(|columns| CountRows::new(columns, model.shift())),
             vectors: Vec::new(),
             forgotten: Strings::default(),
             model,
@@ -111,13 +121,19 @@ impl KeyTable {
     /// Signs by another weighting from now on, which changes every key.
     pub fn reweigh(&mut self, weighting: Weighting) {
         self.model = self.model.reweighed(weighting);
+        self.touch_all();
+    }
+
+    /// Has every key signed again.
+    pub fn touch_all(&mut self) {
         self.slots.iter_mut().for_each(|slot| slot.changed = true);
     }
 
     /// The memory of the lists, rows and vectors.
     pub fn counter_bytes(&self) -> usize {
         let vectors: usize = self.vectors.iter().map(|vector| 8 * vector.0.0.capacity()).sum();
-        self.exact.bytes() + self.lossy.as_ref().map_or(0, LossyRows::bytes) + vectors
+        let counts = self.counts.as_ref().map_or(0, CountRows::bytes);
+        self.exact.bytes() + counts + self.lossy.as_ref().map_or(0, LossyRows::bytes) + vectors
     }
 
     /// The first entry from the key's place on that is empty or passes `is_it`, as its place and slot.
@@ -149,6 +165,8 @@ impl KeyTable {
         }
         let cell = if let Some(lossy) = &mut self.lossy {
             Cell::Other { at: lossy.allocate() }
+        } else if let Some(counts) = &mut self.counts {
+            Cell::Other { at: counts.allocate() }
         } else if self.storage.vectors {
             self.vectors.push(Default::default());
             Cell::Other { at: self.vectors.len() as u32 - 1 }
@@ -214,6 +232,11 @@ impl KeyTable {
                 }
                 self.exact.prefetch(self.slots[*slot].cell);
             }
+            if let Some(counts) = &mut self.counts {
+                let rows = || group.iter().filter_map(|(_, slot)| self.slots[*slot].cell.other());
+                rows().for_each(|at| counts.prefetch_head(at));
+                rows().for_each(|at| counts.prefetch_end(at));
+            }
             for (update, at) in &group {
                 let amount = update.amount;
                 let count = amount.count.checked_mul(1 << self.storage.count_shift).ok_or(Overflow)?;
@@ -250,7 +273,9 @@ impl KeyTable {
     fn add_terms(&mut self, at: usize, terms: &[Term]) -> Result<(), Overflow> {
         let slot = &mut self.slots[at];
         let Cell::Other { at } = slot.cell else { return self.exact.add(&mut slot.cell, terms) };
-        if let Some(lossy) = &mut self.lossy {
+        if let Some(counts) = &mut self.counts {
+            return counts.add(at, terms);
+        } else if let Some(lossy) = &mut self.lossy {
             // The coins follow from the key's history alone, so they fall the same after a resume.
             let mut coins = Sequence::from_state(slot.id.hash64() ^ mix(slot.features as u64));
             return super::terms::unpack(terms)
@@ -282,6 +307,11 @@ impl KeyTable {
             (Sums::Lossy { stream_length, row }, Some(lossy), Cell::Other { at }) => {
                 lossy.restore(*at, *stream_length, row)
             }
+            (Sums::Counts(stored), _, cell) => {
+                if let (Some(counts), Some(at)) = (&mut self.counts, cell.other()) {
+                    counts.absorb(at, stored)?;
+                }
+            }
             (Sums::Lossy { .. }, ..) => {}
         }
         self.slots[at].layer = layer;
@@ -312,7 +342,10 @@ impl KeyTable {
                     // A list becomes a row here. A reader of the checkpoint can decay a row, but has no pool for that.
                     slot.layer = UNSAVED;
                 }
-                self.exact.shrink(&mut slot.cell, |sum| decay.apply(sum))?;
+                match (&mut self.counts, slot.cell.other()) {
+                    (Some(counts), Some(at)) => counts.decay(at, decay)?,
+                    _ => self.exact.shrink(&mut slot.cell, |sum| decay.apply(sum))?,
+                }
                 self.slots[kept] = slot;
                 kept += 1;
                 continue;
@@ -322,7 +355,10 @@ impl KeyTable {
                 self.push_name(slot.id, &mut forgotten);
                 self.forgotten = forgotten;
             }
-            self.exact.release(&mut slot.cell);
+            match (&mut self.counts, slot.cell.other()) {
+                (Some(counts), Some(at)) => counts.release(at),
+                _ => self.exact.release(&mut slot.cell),
+            }
             self.names.remove(&slot.id);
             self.later_counts.remove(&slot.id);
         }
@@ -333,7 +369,9 @@ impl KeyTable {
         Ok((before - kept) as u64)
     }
 
-    fn consolidate(&mut self) -> Result<(), Overflow> {
+    /// Sorts in what has been appended to kept vectors and to rows of counts.
+    pub fn consolidate(&mut self) -> Result<(), Overflow> {
+        self.counts.as_mut().map(CountRows::consolidate).transpose()?;
         for (vector, consolidated) in self.vectors.iter_mut().filter(|vector| vector.0.0.len() != vector.1) {
             vector.consolidate()?;
             *consolidated = vector.0.len();
@@ -346,10 +384,11 @@ impl KeyTable {
         KeyState {
             counts: std::iter::once(slot.count).chain(later.into_iter().flatten().copied()).collect(),
             features: slot.features,
-            sums: match (slot.cell, &self.lossy) {
-                (Cell::Other { at }, Some(lossy)) => lossy.sums(at),
-                (Cell::Other { at }, None) => Sums::Terms(self.vectors[at as usize].0.clone()),
-                (cell, _) => self.exact.sums(cell),
+            sums: match (slot.cell, &self.lossy, &self.counts) {
+                (Cell::Other { at }, Some(lossy), _) => lossy.sums(at),
+                (Cell::Other { at }, _, Some(counts)) => Sums::Counts(Counts(counts.get(at).to_vec())),
+                (Cell::Other { at }, ..) => Sums::Terms(self.vectors[at as usize].0.clone()),
+                (cell, ..) => self.exact.sums(cell),
             },
         }
     }
@@ -407,52 +446,6 @@ impl KeyTable {
             visit(names.get(at as usize), &self.state_of(slot(at)))?;
         }
         Ok(())
-    }
-
-    /// Writes the key's signature and tells whether it has one.
-    fn sign(&self, slot: &Slot, scratch: &mut [i16], words: &mut [u64]) -> Result<bool, Overflow> {
-        let sums = match (slot.cell, &self.lossy, self.model.weighting()) {
-            (Cell::Other { at }, Some(lossy), _) => lossy.leanings(at),
-            (Cell::Other { at }, None, Weighting::Plain) => self.model.project(&self.vectors[at as usize].0)?,
-            (cell, None, Weighting::Plain) if let Some(any) = self.exact.signs(cell, scratch, words) => return Ok(any),
-            _ => self.model.sums(&self.state_of(slot))?,
-        };
-        words.copy_from_slice(Signature::from_sums(self.model.pool().bits(), &sums).words());
-        Ok(sums.iter().any(|&sum| sum != 0))
-    }
-
-    /// What has changed since the last call, among the keys with a count of at least `min_count`.
-    pub fn changes(&mut self, min_count: i64) -> Result<Changes, Overflow> {
-        self.consolidate()?;
-        let pool = self.model.pool().clone();
-        let (mut scratch, mut words) = (vec![0; pool.lanes()], vec![0; pool.bits().words()]);
-        let mut changes = Changes::new(pool.bits());
-        changes.removed = std::mem::take(&mut self.forgotten);
-        let mut due = Vec::new();
-        for at in 0..self.slots.len() {
-            if std::mem::take(&mut self.slots[at].changed)
-                && (self.slots[at].listed || self.count(&self.slots[at]) >= min_count)
-            {
-                due.push(at);
-            }
-        }
-        for (i, &at) in due.iter().enumerate() {
-            if let Some(&ahead) = due.get(i + 4) {
-                self.exact.prefetch(self.slots[ahead].cell);
-            }
-            let slot = self.slots[at];
-            let count = self.count(&slot);
-            let present = count >= min_count && self.sign(&slot, &mut scratch, &mut words)?;
-            if present {
-                self.push_name(slot.id, &mut changes.keys);
-                changes.counts.push(count);
-                changes.signatures.push(&words);
-            } else if slot.listed {
-                self.push_name(slot.id, &mut changes.removed);
-            }
-            self.slots[at].listed = present;
-        }
-        Ok(changes)
     }
 }
 

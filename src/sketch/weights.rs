@@ -66,10 +66,21 @@ impl FeatureCounts {
         self.counts.retain(|_, count| *count > least);
     }
 
-    /// Takes out the `count` commonest features, as if they had never been seen. Ties go by the feature's hash.
+    /// Ties go by the feature's hash.
+    pub fn commonest_first(&self) -> Vec<(Feature, i64)> {
+        let mut counts = self.sorted();
+        counts.sort_by_key(|entry| std::cmp::Reverse(entry.1));
+        counts
+    }
+
+    /// Forgets all but the `count` commonest features. The total stays.
+    pub fn keep_commonest(&mut self, count: usize) {
+        self.counts = self.commonest_first().into_iter().take(count).collect();
+    }
+
+    /// Takes out the `count` commonest features, as if they had never been seen.
     fn remove_commonest(&mut self, count: usize) -> HashSet<Feature> {
-        let mut commonest = if count == 0 { Vec::new() } else { self.sorted() };
-        commonest.sort_by_key(|entry| std::cmp::Reverse(entry.1));
+        let mut commonest = if count == 0 { Vec::new() } else { self.commonest_first() };
         commonest.truncate(count);
         for (feature, seen) in &commonest {
             self.counts.remove(feature);

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{EpochFiles, Folder, Manifest, Run, StoreError, StoredCells, StoredSums, Tally};
+use super::{EpochFiles, Folder, Manifest, Run, StoreError, StoredBasis, StoredCells, StoredSums, Tally};
 use crate::input::{InputFile, Position};
 use crate::sketch::{Epoch, Snapshot};
 
@@ -106,7 +106,10 @@ pub struct PendingEpoch {
 impl PendingEpoch {
     pub fn snapshot(&self, run: &Run) -> Result<Snapshot, StoreError> {
         let folder = run.folder.path().join(Folder::pending_name(self.manifest.index));
-        Ok(EpochFiles::at(folder, self.manifest.files.clone()).snapshot(&run.settings)?.0)
+        let files = EpochFiles::at(folder, self.manifest.files.clone());
+        let mut snapshot = files.snapshot(&run.settings)?.0;
+        files.read_vectors(&run.settings, &mut snapshot)?;
+        Ok(snapshot)
     }
 }
 
@@ -136,6 +139,9 @@ pub struct Checkpoint {
     /// The state of `--search cells` after the last epoch that was searched.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cells: Option<StoredCells>,
+    /// With `--dimensions`, the basis that signs the sums.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<StoredBasis>,
     /// The epochs just before `epoch` that are not published yet, in order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pending: Vec<PendingEpoch>,
@@ -151,7 +157,13 @@ impl Checkpoint {
         let sums = self.sums.iter().chain(self.epoch_sums.iter().map(|(_, sums)| sums));
         let pending = self.pending.iter().map(|pending| Folder::pending_name(pending.manifest.index));
         let cells = self.cells.iter().flat_map(|cells| &cells.layers).map(|layer| layer.folder.clone());
-        sums.flat_map(StoredSums::layers).map(|layer| layer.folder.clone()).chain(cells).chain(pending).collect()
+        let basis = self.basis.iter().map(|basis| basis.file.folder.clone());
+        sums.flat_map(StoredSums::layers)
+            .map(|layer| layer.folder.clone())
+            .chain(cells)
+            .chain(basis)
+            .chain(pending)
+            .collect()
     }
 
     /// The period of the open epoch, or else of the last that closed.

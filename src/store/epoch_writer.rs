@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::alignment::{Alignment, CommonOrder};
 use super::manifest::Delta;
 use super::tables::{PAIRS_DELTA, SNAPSHOT_DELTA};
-use super::{EpochFiles, Manifest, Pair, PairChanges, Run, Scores, StoreError, pairs_delta, snapshot_delta};
+use super::{EpochFiles, Manifest, Pair, PairChanges, Run, Scores, StoreError, pairs_delta, snapshot_delta, vectors};
 use crate::settings::Store;
 use crate::sketch::{Arrival, Snapshot, Step};
 
@@ -61,24 +61,34 @@ impl EpochWriter {
         let previous = manifest.index.previous().map(|epoch| self.run.folder.manifest(epoch)).transpose()?;
         let is_needed = |previous: &Manifest| previous.pairs > 0 || self.run.settings.store == Store::Changes;
         let Some(previous) = previous.filter(is_needed) else { return Ok(Default::default()) };
-        let view = self.run.view(previous)?;
+        let mut view = self.run.view(previous)?;
         let pairs = view.pairs()?;
+        view.snapshot.vectors = self.run.vectors(&view.manifest, &view.snapshot.keys)?;
         Ok((
             Previous { snapshot: Arc::new(view.snapshot), has_pairs: !pairs.is_empty(), delta: view.manifest.delta },
             pairs,
         ))
     }
 
-    /// The snapshot's delta, unless it is time for a whole epoch.
-    fn delta(&self, epoch: &FinishedEpoch, before: &Previous, alignment: &Alignment) -> Option<(Delta, [Vec<u8>; 2])> {
+    /// The snapshot's delta and the ranks whose stored vectors have changed, unless it is time for a whole epoch.
+    fn delta(
+        &self,
+        epoch: &FinishedEpoch,
+        before: &Previous,
+        alignment: &Alignment,
+    ) -> Option<(Delta, [Vec<u8>; 2], Vec<usize>)> {
         let previous = epoch.manifest.index.previous().filter(|_| self.run.settings.store == Store::Changes)?;
         let Delta { base, bytes } = before.delta.unwrap_or(Delta { base: previous, bytes: 0 });
         let sections = snapshot_delta::encode(&before.snapshot, &epoch.snapshot, &epoch.arrivals, alignment);
-        let bytes = bytes + sections.iter().map(|section| section.len() as u64).sum::<u64>();
-        // A key takes about 16 bytes beside its signature.
-        let whole = (epoch.snapshot.len() * (self.run.settings.bits.bytes() + 16)) as u64;
+        let (dimensions, mut changed) = (self.run.settings.dimensions.unwrap_or(0), Vec::new());
+        if dimensions > 0 {
+            changed = vectors::changed(&before.snapshot.vectors, &epoch.snapshot.vectors, alignment);
+        }
+        let bytes = bytes + (sections.iter().map(Vec::len).sum::<usize>() + changed.len() * dimensions) as u64;
+        // A key takes about 16 bytes beside its signature and its vector.
+        let whole = (epoch.snapshot.len() * (self.run.settings.bits.bytes() + dimensions + 16)) as u64;
         let is_short = epoch.manifest.index.0 - base.0 <= MOST_DELTAS && bytes <= MOST_DELTA_SIZE * whole;
-        is_short.then_some((Delta { base, bytes }, sections))
+        is_short.then_some((Delta { base, bytes }, sections, changed))
     }
 
     /// Returns the manifest, which is still to be published.
@@ -98,7 +108,11 @@ impl EpochWriter {
             if is_compared { Alignment::of(&before.snapshot.keys, &snapshot.keys) } else { Alignment::default() };
         let order = CommonOrder::new(&alignment, &before.snapshot.keys, &snapshot.keys);
         let (mut added, mut withdrawn, mut stored_as) = (pairs.len() as u64, 0, None);
-        if let Some((delta, sections)) = self.delta(&epoch, &before, &alignment) {
+        let delta = self.delta(&epoch, &before, &alignment);
+        if self.run.settings.is_reduced() {
+            files.write_vectors(&self.run.settings, snapshot, delta.as_ref().map(|(.., changed)| &changed[..]))?;
+        }
+        if let Some((delta, sections, _)) = delta {
             files.write_delta(SNAPSHOT_DELTA, &sections)?;
             let encoded = pairs_delta::encode(&old, new, place, &order, &self.scores);
             files.write_delta(PAIRS_DELTA, &encoded.sections)?;

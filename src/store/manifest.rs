@@ -44,6 +44,15 @@ pub struct Delta {
     pub bytes: u64,
 }
 
+/// The basis by which an epoch of a run with `--dimensions` was signed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BasisNote {
+    /// The epoch at whose end it was fitted.
+    pub epoch: Epoch,
+    /// How many of the dimensions it uses.
+    pub directions: usize,
+}
+
 /// Written last and by rename, so an epoch exists exactly when its manifest does.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
@@ -63,6 +72,8 @@ pub struct Manifest {
     pub threshold: Option<f64>,
     /// `None` if pairs were not searched for.
     pub search: Option<SearchReport>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<BasisNote>,
     /// The sum of the hashes of all records up to this epoch's end. A replay after a crash must arrive at it again.
     pub digest: u64,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -1,6 +1,7 @@
 //! The run folder: manifests, snapshots, pairs and checkpoints. `docs/format.md` describes the files.
 
 mod alignment;
+mod basis;
 mod cells;
 mod chain;
 mod checkpoint;
@@ -21,15 +22,17 @@ mod snapshot_delta;
 mod sums;
 mod tables;
 mod varint;
+mod vectors;
 mod verify;
 mod view;
 
+pub use basis::{BasisFile, StoredBasis};
 pub use cells::{CellLayer, StoredCells};
 pub use checkpoint::{Checkpoint, FileVersion, InputState, OpenEpoch, PendingEpoch, Stretch};
 pub use epoch_writer::FinishedEpoch;
 pub use error::{AtPath, StoreError};
 pub use folder::{Folder, FolderLock};
-pub use manifest::{Manifest, Tally};
+pub use manifest::{BasisNote, Manifest, Tally};
 pub use pair::{Pair, PairRow, Scores};
 pub use pair_changes::PairChanges;
 pub use pair_rows::{PairReader, PairRows};

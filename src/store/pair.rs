@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::settings::Settings;
-use crate::sketch::{Snapshot, bits_cosine, hamming};
+use crate::sketch::{Snapshot, bits_cosine, cosine_score, hamming};
 
 /// Two ranks of a snapshot, `a < b`, and how far apart they are by the run's [`Scores`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -50,13 +50,13 @@ pub enum Scores {
 impl Scores {
     pub fn of(settings: &Settings) -> Self {
         let estimates = (0..=settings.bits.get() as u32).map(|distance| bits_cosine(distance, settings.bits));
-        if settings.is_documents() { Self::Cosine } else { Self::Hamming(estimates.collect()) }
+        if settings.has_true_cosines() { Self::Cosine } else { Self::Hamming(estimates.collect()) }
     }
 
     pub fn score(&self, hamming: u32, cosine: f64) -> u32 {
         match self {
             Self::Hamming(_) => hamming,
-            Self::Cosine => ((1.0 - cosine) * 1e9).round() as u32,
+            Self::Cosine => cosine_score(cosine),
         }
     }
 

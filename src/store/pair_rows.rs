@@ -10,7 +10,7 @@ enum Rows {
     Stored(PairTable),
     Pairs(Snapshot, Vec<Pair>),
     /// The snapshots before and after, and the rows by their ranks.
-    Changes([Snapshot; 2], Vec<(Pair, i8)>),
+    Changes(Box<[Snapshot; 2]>, Vec<(Pair, i8)>),
 }
 
 /// Holds all that it needs in memory, so a run that prunes the epoch meanwhile cannot cut its rows short.
@@ -66,6 +66,6 @@ impl<'a> PairReader<'a> {
         chain.advance(manifest)?;
         let (after, new_pairs) = self.chain.insert(chain).contents();
         let order = CommonOrder::new(&Alignment::of(&before.keys, &after.keys), &before.keys, &after.keys);
-        Ok(self.rows(Rows::Changes([before, after], order.changes(&old_pairs, &new_pairs))))
+        Ok(self.rows(Rows::Changes(Box::new([before, after]), order.changes(&old_pairs, &new_pairs))))
     }
 }

@@ -51,6 +51,9 @@ impl Publisher {
         if !self.run.settings.is_documents() {
             let mut files = EpochFiles::create(self.run.folder.path().join(Folder::pending_name(manifest.index)))?;
             files.write_snapshot(&self.run.settings, snapshot, &[])?;
+            if self.run.settings.is_reduced() || self.run.settings.has_true_cosines() {
+                files.write_vectors(&self.run.settings, snapshot, None)?;
+            }
             manifest.files = files.sums;
         }
         self.pending.push(PendingEpoch { manifest });

@@ -42,13 +42,19 @@ impl EpochFiles {
         Self { folder: folder.epoch_path(manifest.index), sums: manifest.files.clone() }
     }
 
-    fn write(&mut self, name: &str, rows: usize, columns: &[(&str, Column<'_>)]) -> Result<(), StoreError> {
-        // Signatures do not compress, and a snapshot is written and read often.
-        self.sums.insert(name.into(), columns::write(&self.folder.join(name), rows, columns, name != SNAPSHOT)?);
+    /// Signatures and vectors hardly compress, and are written and read often, so their files are left as they are.
+    pub(super) fn write(
+        &mut self,
+        name: &str,
+        rows: usize,
+        columns: &[(&str, Column<'_>)],
+        compress: bool,
+    ) -> Result<(), StoreError> {
+        self.sums.insert(name.into(), columns::write(&self.folder.join(name), rows, columns, compress)?);
         Ok(())
     }
 
-    fn open(&self, name: &str) -> Result<Option<Table>, StoreError> {
+    pub(super) fn open(&self, name: &str) -> Result<Option<Table>, StoreError> {
         self.sums.get(name).map(|sum| Table::open(&self.folder.join(name), sum)).transpose()
     }
 
@@ -98,7 +104,7 @@ impl EpochFiles {
             ("passage", Values::Integer(&|row| arrivals[row].passage.into())),
         ];
         let columns = columns.map(|(name, values)| (name, Column::Plain(values)));
-        self.write(SNAPSHOT, snapshot.len(), &columns[..if settings.is_documents() { 7 } else { 3 }])
+        self.write(SNAPSHOT, snapshot.len(), &columns[..if settings.is_documents() { 7 } else { 3 }], false)
     }
 
     pub fn snapshot(&self, settings: &Settings) -> Result<(Snapshot, Vec<Arrival>), StoreError> {
@@ -156,7 +162,7 @@ impl EpochFiles {
             ("cosine", cosines),
             ("diff", Column::Numbered(Values::Integer(&|sign| 2 * sign as i64 - 1), &signs)),
         ];
-        self.write(name, rows, &columns[..if name == CHANGES { 5 } else { 4 }])
+        self.write(name, rows, &columns[..if name == CHANGES { 5 } else { 4 }], true)
     }
 
     pub(super) fn write_pairs(
@@ -211,7 +217,7 @@ impl EpochFiles {
             ("cluster", Values::Text(&|row| snapshot.keys.get(members[row].0 as usize))),
             ("key", Values::Text(&|row| snapshot.keys.get(members[row].1 as usize))),
         ];
-        self.write(CLUSTERS, members.len(), &columns.map(|(name, values)| (name, Column::Plain(values))))
+        self.write(CLUSTERS, members.len(), &columns.map(|(name, values)| (name, Column::Plain(values))), true)
     }
 
     fn rank(&self, snapshot: &Snapshot, key: &[u8]) -> Result<u32, StoreError> {

@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use super::{Folder, Manifest, PendingEpoch, Run, StoreError, StoredSums};
-use crate::settings::Weights;
 use crate::sketch::Epoch;
 
 #[derive(Debug, Default)]
@@ -28,7 +27,7 @@ impl Verdict {
         for (path, sum) in sums.paths(&run.folder) {
             self.note(sum.verify(&path));
         }
-        if at_epoch_end && run.settings.weights == Weights::Pmi {
+        if at_epoch_end && run.settings.needs_totals() {
             self.note(sums.totals(&run.folder));
         }
     }
@@ -79,6 +78,9 @@ pub fn verify(path: &Path) -> Result<Verdict, StoreError> {
         checkpoint.sums.iter().filter(|&sums| Some(sums) != at_end).for_each(|sums| verdict.sums(&run, sums, false));
         for (_, path, sum) in checkpoint.cells.iter().flat_map(|cells| cells.paths(folder)) {
             verdict.note(sum.verify(&path));
+        }
+        if let Some(basis) = &checkpoint.basis {
+            verdict.note(basis.file.sum.verify(&basis.file.path(folder)));
         }
         for PendingEpoch { manifest } in &checkpoint.pending {
             for (name, sum) in &manifest.files {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::chain::Chain;
 use super::error::optional;
 use super::{EpochFiles, Folder, Manifest, Pair, Scores, StoreError, StoredSums, SumsReader};
-use crate::search::{components, name_clusters};
+use crate::search::{communities, components, name_clusters};
 use crate::settings::{Settings, Weights};
 use crate::sketch::{Arrival, Counters, Epoch, KeyState, Model, Rarity, Snapshot, Weighting};
 
@@ -82,7 +82,7 @@ impl Run {
         };
         let open = |sums: StoredSums| -> Result<_, StoreError> {
             let (reader, mut model) = (SumsReader::open(self, &sums)?, self.model(self.rarity()?)?);
-            if self.settings.weights == Weights::Pmi {
+            if self.settings.needs_totals() {
                 model = model.reweighed(Weighting::Pmi(Arc::new(sums.totals(&self.folder)?)));
             }
             Ok((reader, model))
@@ -129,6 +129,13 @@ impl EpochView {
             Some(delta) => Ok(Chain::open(&self.run, delta.base, self.manifest.index, true)?.contents().1),
             None => self.files.ranked_pairs(&self.snapshot, &Scores::of(&self.run.settings)),
         }
+    }
+
+    /// The ranks of each community's members, its name first. A threshold leaves out the pairs below it.
+    pub fn communities(&self, threshold: Option<f64>) -> Result<Vec<Vec<u32>>, StoreError> {
+        let (scores, least) = (Scores::of(&self.run.settings), threshold.unwrap_or(-1.0) - 1e-9);
+        let pairs = self.pairs()?.into_iter().map(|pair| (pair.a, pair.b, scores.cosine(pair.score)));
+        Ok(communities(&self.snapshot.counts, pairs.filter(|pair| pair.2 >= least)))
     }
 
     /// The rank of each cluster's name with that of each member, sorted. Without a threshold, the run's own holds.

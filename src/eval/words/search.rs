@@ -25,7 +25,7 @@ fn search(snapshot: &Snapshot, options: SearchOptions) -> Found {
     let (seconds, mut distances) = (began.elapsed().as_secs_f64(), vec![Vec::new(); snapshot.len()]);
     let lists = Solo::run(search.deal_lists(snapshot, &mut Solo));
     LinkDiff::default()
-        .update(lists, search.goal(), snapshot, &Solo, |link, _| distances[link.from as usize].push(link.hamming));
+        .update(lists, search.goal(), snapshot, &Solo, |link, _| distances[link.from as usize].push(link.distance));
     Found { report, seconds, distances }
 }
 

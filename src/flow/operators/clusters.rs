@@ -7,7 +7,7 @@ use timely::dataflow::operators::vec::Filter;
 use super::collections::{as_collection, as_stream};
 use super::{ByEpoch, LinkChange};
 use crate::flow::Environment;
-use crate::sketch::max_hamming;
+use crate::sketch::{cosine_score, max_hamming};
 
 /// An id and the label of its cluster, with 1 if the id has gained the label and -1 if it has lost it.
 pub type LabelChange = ((u32, u32), i32);
@@ -18,8 +18,12 @@ pub fn clusters<'scope>(links: ByEpoch<'scope, LinkChange>, env: &Environment) -
     if !settings.keeps_clusters() {
         return empty(links.scope());
     }
-    let limit =
-        if settings.is_documents() { u32::MAX } else { max_hamming(settings.cluster_threshold(), settings.bits) };
+    let limit = match settings.cluster_threshold() {
+        _ if settings.is_documents() => u32::MAX,
+        // The same allowance for rounding as a reader makes.
+        threshold if settings.has_true_cosines() => cosine_score(threshold) + 1,
+        threshold => max_hamming(threshold, settings.bits),
+    };
     let edges = as_collection(links.filter(move |link| link.score <= limit)).flat_map(|((a, b), _)| [(a, b), (b, a)]);
     // Low labels set out first, and most high ones are then beaten before they have travelled.
     as_stream(propagate_at(edges.clone(), edges.map(|(node, _)| (node, node)), |&label| label.into()))

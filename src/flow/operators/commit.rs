@@ -84,6 +84,18 @@ impl Writer {
     }
 }
 
+/// The notice for an epoch that has fewer directions than were asked for. It is given for the first and for the last.
+fn too_little_text(closing: &Closing, env: &Environment, has_told: bool) -> Option<String> {
+    let (wanted, Manifest { label, basis, .. }) = (env.run.settings.dimensions?, &closing.manifest);
+    let fitted = basis.map_or(0, |basis| basis.directions);
+    (fitted < wanted && !closing.is_published && (closing.last || !has_told)).then(|| {
+        format!(
+            "the corpus up to epoch {label} is too small for {wanted} dimensions, so the vectors use {fitted} of them; \
+             they use more as it grows"
+        )
+    })
+}
+
 /// Everything goes to worker 0, which has the `publisher`.
 pub fn commit<'scope>(
     barriers: ByEpoch<'scope, Barrier>,
@@ -99,7 +111,7 @@ pub fn commit<'scope>(
     let (mut output, outcomes) = operator.output();
     let writer =
         publisher.map(|publisher| Writer { publisher, labels: env.run.settings.keeps_clusters().then(HashMap::new) });
-    let metrics = env.metrics.clone();
+    let (metrics, env, mut has_told) = (env.metrics.clone(), env.clone(), false);
     operator.run(async move |mut clock| {
         let (mut writer, mut waiting) =
             (writer.map(|writer| Background::start("writer", writer)).transpose()?, Vec::new());
@@ -115,6 +127,12 @@ pub fn commit<'scope>(
                     commit.labels.extend(labels.take_items(&turn.time));
                 }
                 if let Some(writer) = &mut writer {
+                    if let Some(text) =
+                        commit.barrier.closing.as_ref().and_then(|closing| too_little_text(closing, &env, has_told))
+                    {
+                        (env.notice)(text);
+                        has_told = true;
+                    }
                     output.send(writer.run(|writer| writer.write(commit)).await?.into_iter().collect());
                 }
                 if saves {

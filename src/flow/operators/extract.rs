@@ -12,11 +12,12 @@ use crate::features::{Extractor, Rules};
 use crate::flow::Environment;
 use crate::flow::marks::{Mark, Time, Work};
 use crate::settings::{Settings, Weights};
-use crate::sketch::{Combiner, Counters, Hold, Outbox, Overflow, Pool, Projection, Updates};
+use crate::sketch::{Combiner, Contexts, Counters, Hold, Outbox, Overflow, Pool, Projection, Updates};
 
 /// Where updates go first.
 enum Sink {
     Direct(Outbox),
+    ByColumn(Outbox, Arc<Contexts>),
     Short(Combiner<i16>),
     /// For weights that would soon fill 16 bits.
     Wide(Combiner<i32>),
@@ -31,8 +32,9 @@ pub struct ExtractState {
 impl ExtractState {
     pub fn new(settings: &Settings, rules: Arc<Rules>, pool: &Arc<Pool>, workers: usize) -> Self {
         let adds_up = settings.counters == Counters::Exact && !settings.keep_vectors;
-        let sink = if !adds_up || settings.features.reach().is_none() || settings.projection == Projection::Independent
-        {
+        let sink = if let Some(contexts) = rules.contexts() {
+            Sink::ByColumn(Outbox::new(workers), contexts.clone())
+        } else if !adds_up || settings.features.reach().is_none() || settings.projection == Projection::Independent {
             Sink::Direct(Outbox::new(workers))
         } else if settings.weights == Weights::Rarity || settings.features.reach() > Some(16) {
             Sink::Wide(Combiner::new(pool.clone(), workers))
@@ -53,6 +55,7 @@ impl ExtractState {
             Work::Records { batch, origin, order } => {
                 match &mut self.sink {
                     Sink::Direct(sink) => self.extractor.extract(batch, *origin, sink),
+                    Sink::ByColumn(sink, contexts) => self.extractor.extract_by_column(batch, *origin, contexts, sink),
                     Sink::Short(sink) => self.extractor.extract(batch, *origin, sink),
                     Sink::Wide(sink) => self.extractor.extract(batch, *origin, sink),
                 }?;
@@ -64,7 +67,7 @@ impl ExtractState {
             Work::Mark(Mark::Barrier(_)) => (Hold::Nothing, 0),
         };
         let outbox = match &mut self.sink {
-            Sink::Direct(outbox) => outbox,
+            Sink::Direct(outbox) | Sink::ByColumn(outbox, _) => outbox,
             Sink::Short(combiner) => combiner.outbox(hold),
             Sink::Wide(combiner) => combiner.outbox(hold),
         };

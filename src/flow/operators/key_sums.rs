@@ -13,7 +13,7 @@ pub struct KeySums {
     /// Shared only with [`Vectors`]. No borrow of it may last across an `await`.
     pub table: Rc<RefCell<KeyTable>>,
     family: Option<HashFamily>,
-    min_count: i64,
+    pub(super) min_count: i64,
     seed: Seed,
 }
 

@@ -4,6 +4,7 @@ mod best;
 mod clusters;
 mod collections;
 mod commit;
+mod embedder;
 mod extract;
 mod key_sums;
 mod neighbours;
@@ -17,6 +18,7 @@ use timely::dataflow::StreamVec;
 
 pub use clusters::clusters;
 pub use commit::{Outcome, commit};
+pub use embedder::Embedder;
 pub use extract::{ExtractState, extract};
 pub use key_sums::KeySums;
 pub use neighbours::neighbours;

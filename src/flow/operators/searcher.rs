@@ -7,13 +7,13 @@ use crate::error::Error;
 use crate::flow::Save;
 use crate::search::cells::{CellSearch, SavedCells, Searched};
 use crate::search::documents::{Match, MatchOptions, Matcher};
-use crate::search::{Collective, DealtLists, Link, LinkDiff, NeighbourSearch, SearchOptions, SearchReport};
+use crate::search::{Collective, DealtLists, Link, LinkDiff, NeighbourSearch, Ranker, SearchOptions, SearchReport};
 use crate::settings::Settings;
 use crate::sketch::{Epoch, layers_to_keep, return_freed_memory};
 use crate::store::{CellLayer, Run, Scores, StoredCells};
 
 enum Kind {
-    Signatures { options: SearchOptions, search: NeighbourSearch, links: LinkDiff },
+    Signatures { options: SearchOptions, search: NeighbourSearch },
     Cells(Cells),
     Documents { options: MatchOptions, matcher: Option<Matcher>, vectors: Vectors },
 }
@@ -43,25 +43,35 @@ impl Cells {
     }
 }
 
-pub struct Searcher(Box<Kind>);
+pub struct Searcher {
+    kind: Box<Kind>,
+    /// With one, what the signatures find is only proposed.
+    ranker: Option<Ranker>,
+    links: LinkDiff,
+}
 
 /// What a search has found, before any of it is sent on.
 pub(super) enum Found {
     Lists(DealtLists),
-    Cells(Searched),
+    /// With the lists that a ranker has made of them, if there is one.
+    Cells(Searched, Option<DealtLists>),
     Matches(Vec<Match>),
 }
 
 impl Searcher {
-    pub fn signatures(options: SearchOptions) -> Self {
-        let search = NeighbourSearch::new(options.clone());
-        Self(Box::new(Kind::Signatures { options, search, links: LinkDiff::default() }))
+    fn new(kind: Kind, ranker: Option<Ranker>) -> Self {
+        Self { kind: Box::new(kind), ranker, links: LinkDiff::default() }
+    }
+
+    pub fn signatures(settings: &Settings) -> Self {
+        let options = settings.search_options();
+        Self::new(Kind::Signatures { search: NeighbourSearch::new(options.clone()), options }, settings.ranker())
     }
 
     /// `saved` is this worker's share of the parts that `stored` names.
     pub fn cells(settings: &Settings, stored: Option<StoredCells>, saved: Vec<SavedCells>) -> Self {
         let search = CellSearch::new(settings.search_options(), settings.bits, saved);
-        Self(Box::new(Kind::Cells(Cells { search, stored, has_stored: false, unsaved: None })))
+        Self::new(Kind::Cells(Cells { search, stored, has_stored: false, unsaved: None }), settings.ranker())
     }
 
     /// Stores what has changed of the state, and returns where all of it is. After a search that was dropped, that is
@@ -72,13 +82,13 @@ impl Searcher {
         save: &Save,
         group: &mut impl Collective,
     ) -> Result<Option<StoredCells>, Error> {
-        let Kind::Cells(cells) = &mut *self.0 else { return Ok(None) };
+        let Kind::Cells(cells) = &mut *self.kind else { return Ok(None) };
         cells.save(run, &save.folder, group).await?;
         Ok(cells.stored.clone())
     }
 
     pub(super) fn documents(options: MatchOptions, vectors: Vectors) -> Self {
-        Self(Box::new(Kind::Documents { options, matcher: None, vectors }))
+        Self::new(Kind::Documents { options, matcher: None, vectors }, None)
     }
 
     /// The part of an epoch's work that can take long. If it is dropped before its end, no other may follow.
@@ -89,20 +99,26 @@ impl Searcher {
         last: bool,
         group: &mut impl Collective,
     ) -> (Found, SearchReport) {
-        match &mut *self.0 {
-            Kind::Signatures { options, search, .. } => {
-                let report = search.update(&version.snapshot, &version.step, group).await;
-                let lists = search.deal_lists(&version.snapshot, group).await;
+        match &mut *self.kind {
+            Kind::Signatures { options, search } => {
+                let mut report = search.update(&version.snapshot, &version.step, group).await;
+                let mut lists = search.deal_lists(&version.snapshot, group).await;
                 if last {
                     *search = NeighbourSearch::new(options.clone());
                     return_freed_memory();
                 }
+                if let Some(ranker) = &self.ranker {
+                    (lists, report.vector_recall) = ranker.rank(lists, &version.snapshot, &version.ranks, group).await;
+                }
                 (Found::Lists(lists), report)
             }
             Kind::Cells(cells) => {
-                let (searched, report) =
+                let (searched, mut report) =
                     cells.search.search(&version.snapshot, &version.step, &version.ranks, group).await;
-                (Found::Cells(searched), report)
+                let Some(ranker) = &self.ranker else { return (Found::Cells(searched, None), report) };
+                let mut lists = cells.search.candidates(&searched, &version.snapshot, &version.ranks, group);
+                (lists, report.vector_recall) = ranker.rank(lists, &version.snapshot, &version.ranks, group).await;
+                (Found::Cells(searched, Some(lists)), report)
             }
             Kind::Documents { options, matcher, vectors } => {
                 let (bits, corpus) = (version.snapshot.signatures.bits(), version.corpus.clone().unwrap_or_default());
@@ -121,15 +137,22 @@ impl Searcher {
         group: &impl Collective,
         mut emit: impl FnMut(LinkChange),
     ) {
-        let change = |link: Link, diff| LinkChange::new(link.from, link.to, link.hamming, diff);
-        match (found, &mut *self.0, &version.corpus) {
-            (Found::Lists(lists), Kind::Signatures { options, links, .. }, _) => {
-                links.update(lists, options.goal, &version.snapshot, group, |link, diff| emit(change(link, diff)));
+        let change = |link: Link, diff| LinkChange::new(link.from, link.to, link.distance, diff);
+        match (found, &mut *self.kind, &version.corpus) {
+            (Found::Lists(lists), Kind::Signatures { options, .. }, _) => {
+                self.links.update(lists, options.goal, &version.snapshot, group, |link, diff| emit(change(link, diff)));
             }
-            (Found::Cells(searched), Kind::Cells(cells), _) => {
-                cells
-                    .search
-                    .accept(searched, &version.snapshot, &version.ranks, group, |link, diff| emit(change(link, diff)));
+            (Found::Cells(searched, ranked), Kind::Cells(cells), _) => {
+                cells.search.accept(searched, &version.snapshot, &version.ranks, group, |link, diff| {
+                    if ranked.is_none() {
+                        emit(change(link, diff));
+                    }
+                });
+                if let Some(lists) = ranked {
+                    self.links.update(lists, cells.search.goal(), &version.snapshot, group, |link, diff| {
+                        emit(change(link, diff))
+                    });
+                }
                 cells.unsaved = Some(version.clone());
             }
             (Found::Matches(matches), _, Some(corpus)) => {

@@ -6,7 +6,7 @@ use std::time::Instant;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::{Stream, StreamVec};
 
-use super::{KeySums, Searcher};
+use super::{Embedder, KeySums, Searcher};
 use crate::cluster::{Parcel, by_address};
 use crate::error::Error;
 use crate::flow::async_operator::AsyncOperator;
@@ -14,7 +14,7 @@ use crate::flow::marks::{Mark, Time};
 use crate::flow::{Barrier, Closing, Environment, Save, WorkerGroup};
 use crate::search::Collective;
 use crate::search::documents::MatchOptions;
-use crate::settings::{Format, Settings, Weights};
+use crate::settings::{Format, Settings};
 use crate::sketch::{
     Arrival, Changes, Counters, Decay, Epoch, FeatureCounts, KeyTable, Model, Strings, Updates, Weighting,
     layers_to_keep, return_freed_memory,
@@ -25,6 +25,8 @@ const FORGOTTEN: &str = "keys forgotten by decay";
 
 pub struct SumState {
     sums: KeySums,
+    /// Set if the sums are counts, which a basis signs.
+    embedder: Option<Embedder>,
     /// Applied before the next update.
     decay: Option<Decay>,
     /// The keys that decay has taken in the open epoch.
@@ -39,9 +41,16 @@ pub struct SumState {
 
 impl SumState {
     /// The table is empty, and is to be filled with the sums that `checkpoint` names.
-    pub fn new(settings: &Settings, model: Model, documents: Option<&MatchOptions>, checkpoint: &Checkpoint) -> Self {
+    pub fn new(
+        settings: &Settings,
+        model: Model,
+        documents: Option<&MatchOptions>,
+        embedder: Option<Embedder>,
+        checkpoint: &Checkpoint,
+    ) -> Self {
         Self {
             sums: KeySums::new(settings, model, documents.and_then(|options| options.family.clone())),
+            embedder,
             decay: None,
             forgotten: 0,
             stored: checkpoint.sums.clone(),
@@ -72,6 +81,7 @@ impl Summing {
         if let Some(decay) = self.state.decay.take() {
             let least = self.env.run.settings.least_kept_count();
             self.state.decays_since_stored.push(decay);
+            self.state.embedder.iter_mut().for_each(|embedder| embedder.decay(decay));
             self.state.forgotten += self.state.sums.table.borrow_mut().decay(decay, least)?;
         }
         Ok(())
@@ -103,7 +113,11 @@ impl Summing {
 
     fn sign(&mut self) -> Result<Changes, Error> {
         let mut changes = std::mem::replace(&mut self.state.carried, Changes::new(self.env.run.settings.bits));
-        changes.append(self.state.sums.sign()?);
+        let sums = &self.state.sums;
+        changes.append(match &mut self.state.embedder {
+            Some(embedder) => embedder.sign(&mut sums.table.borrow_mut(), sums.min_count)?,
+            None => sums.sign()?,
+        });
         Ok(changes)
     }
 
@@ -129,6 +143,8 @@ impl Summing {
             signatures: snapshot.signatures,
             removed,
             codes: Vec::new(),
+            vectors: snapshot.vectors,
+            former_vectors: snapshot.former_vectors,
         })
     }
 
@@ -138,7 +154,10 @@ impl Summing {
             return self.recall(pending).map(Some);
         }
         self.apply_decay()?;
-        if self.env.run.settings.weights == Weights::Pmi {
+        if let Some(embedder) = &mut self.state.embedder {
+            embedder.refit(closing.manifest.index, &self.state.sums.table, &mut self.group).await?;
+            closing.manifest.basis = embedder.note();
+        } else if self.env.run.settings.needs_totals() {
             self.reweigh_by_pmi().await?;
         }
         let forgotten = std::mem::take(&mut self.state.forgotten);
@@ -194,6 +213,9 @@ impl Summing {
                 self.state.stored_at_end = Some((epoch, sums.clone()));
             }
             self.state.stored = Some(sums);
+        }
+        if let Some(embedder) = &mut self.state.embedder {
+            checkpoint.basis = embedder.save(folder, &mut self.group).await?;
         }
         (checkpoint.sums, checkpoint.epoch_sums) = (self.state.stored.clone(), self.state.stored_at_end.clone());
         Ok(())

@@ -4,10 +4,11 @@
 
 use hashbrown::HashMap;
 
-use super::draft::{Draft, insert};
+use super::draft::Draft;
 use super::grid::Grid;
 use super::rows::Rows;
 use super::share::Share;
+use crate::search::lists::insert;
 use crate::search::planes::Planes;
 use crate::search::sample::{QUERIES, least_hashes};
 use crate::search::{Collective, Goal, Neighbour};

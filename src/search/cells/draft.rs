@@ -2,6 +2,7 @@
 
 use super::rows::Rows;
 use super::share::Share;
+use crate::search::lists::insert;
 use crate::search::{Collective, Neighbour};
 use crate::sketch::{GONE, Isa, Signatures, UNSAVED, hamming, multiversion};
 
@@ -21,18 +22,6 @@ pub struct Draft {
     /// `capacity` for each row, in order and padded with [`Neighbour::NONE`].
     lists: Vec<Neighbour>,
     notes: Vec<Notes>,
-}
-
-/// Puts a neighbour in its place in a list, unless it is there already or too far. Returns whether it did.
-#[inline(always)]
-pub fn insert(list: &mut [Neighbour], new: Neighbour) -> bool {
-    let at = list.partition_point(|&other| other < new);
-    if list.get(at).is_none_or(|&other| other == new) {
-        return false;
-    }
-    list.copy_within(at..list.len() - 1, at + 1);
-    list[at] = new;
-    true
 }
 
 multiversion! {

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::draft::insert;
 use super::share::Share;
+use crate::search::lists::insert;
 use crate::search::planes::{BLOCK, Planes};
 use crate::search::{Collective, Neighbour};
 use crate::sketch::Signatures;

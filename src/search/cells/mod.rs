@@ -32,7 +32,7 @@ use self::rows::Rows;
 pub use self::saved::SavedCells;
 use self::share::Share;
 use super::link_diff::Link;
-use super::{Collective, Method, SearchOptions, SearchReport};
+use super::{Collective, DealtLists, Goal, Method, Neighbour, SearchOptions, SearchReport};
 use crate::sketch::{Bits, Snapshot, Step};
 
 /// A repair looks up keys that have not drifted, too. It goes round all keys in this many slices.
@@ -100,6 +100,10 @@ impl CellSearch {
         }
     }
 
+    pub fn goal(&self) -> Goal {
+        self.options.goal
+    }
+
     /// Searches `snapshot`, which `step` has made of the last one. `ranks` has the rank of each id.
     ///
     /// Nothing that a checkpoint holds changes before [`accept`](Self::accept), so a search can be given up.
@@ -110,7 +114,7 @@ impl CellSearch {
         ranks: &[u32],
         group: &mut impl Collective,
     ) -> (Searched, SearchReport) {
-        let share = Share::new(snapshot, step, ranks, group);
+        let share = Share::new(snapshot, &step.touched, ranks, group);
         self.rows.grow(share.places());
         self.cells.resize(ranks.len(), 0);
         if !self.is_announced {
@@ -164,6 +168,21 @@ impl CellSearch {
         (Searched { draft, tuning }, report)
     }
 
+    /// All candidates that the lists would hold once they had taken in what was found.
+    pub fn candidates(
+        &self,
+        searched: &Searched,
+        snapshot: &Snapshot,
+        ranks: &[u32],
+        group: &impl Collective,
+    ) -> DealtLists {
+        let share = Share::new(snapshot, &[], ranks, group);
+        DealtLists::whole(share.places(), |place, lists| {
+            let candidates = (0..self.rows.capacity).map(|at| searched.draft.candidate(place, at, &self.rows, &share));
+            lists.extend(candidates.take_while(|&candidate| candidate != Neighbour::NONE));
+        })
+    }
+
     /// Takes what was found into the lists. Calls `emit` with 1 for each link that is new, and with -1 for each that
     /// has gone.
     pub fn accept(
@@ -174,7 +193,7 @@ impl CellSearch {
         group: &impl Collective,
         mut emit: impl FnMut(Link, i32),
     ) {
-        let (share, goal) = (Share::new(snapshot, &Step::default(), ranks, group), self.options.goal);
+        let (share, goal) = (Share::new(snapshot, &[], ranks, group), self.options.goal);
         let (mut before, mut after) = (Vec::new(), Vec::new());
         for place in 0..share.places() {
             if let Some(row) = draft.row(place) {
@@ -184,8 +203,8 @@ impl CellSearch {
                 after.clear();
                 after.extend(self.rows.links(place, goal));
                 for (ours, theirs, diff) in [(&before, &after, -1), (&after, &before, 1)] {
-                    for &(to, hamming) in ours.iter().filter(|link| !theirs.contains(link)) {
-                        emit(Link { from: share.id(place), to, hamming }, diff);
+                    for &(to, distance) in ours.iter().filter(|link| !theirs.contains(link)) {
+                        emit(Link { from: share.id(place), to, distance }, diff);
                     }
                 }
             }

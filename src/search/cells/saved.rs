@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::share::Share;
 use super::{CellSearch, Tuning};
 use crate::search::Collective;
-use crate::sketch::{GONE, Snapshot, Step, Strings, layer_sizes};
+use crate::sketch::{GONE, Snapshot, Strings, layer_sizes};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct SavedRows {
@@ -59,7 +59,7 @@ impl CellSearch {
     /// Makes layer number `layer` of the rows that the layers below it do not hold. `snapshot` and `ranks` are those
     /// of the last epoch that was accepted.
     pub fn save(&mut self, layer: u8, snapshot: &Snapshot, ranks: &[u32], group: &impl Collective) -> SavedCells {
-        let share = Share::new(snapshot, &Step::default(), ranks, group);
+        let share = Share::new(snapshot, &[], ranks, group);
         let mut saved =
             SavedCells { tuning: (group.index() == 0).then(|| self.tuning.clone()), ..SavedCells::default() };
         for place in 0..share.places() {

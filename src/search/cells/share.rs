@@ -4,21 +4,21 @@
 //! stays, and names its holder. Its *place* is where its holder keeps its list.
 
 use crate::search::Collective;
-use crate::sketch::{GONE, Snapshot, Step};
+use crate::sketch::{GONE, Snapshot};
 
 pub struct Share<'a> {
     pub snapshot: &'a Snapshot,
     /// By id.
     pub ranks: &'a [u32],
     /// The ranks of the keys that are new or have another signature.
-    pub touched: Vec<u32>,
+    pub touched: &'a [u32],
     index: u32,
     size: u32,
 }
 
 impl<'a> Share<'a> {
-    pub fn new(snapshot: &'a Snapshot, step: &Step, ranks: &'a [u32], group: &impl Collective) -> Self {
-        Self { snapshot, ranks, touched: step.touched.clone(), index: group.index() as u32, size: group.size() as u32 }
+    pub fn new(snapshot: &'a Snapshot, touched: &'a [u32], ranks: &'a [u32], group: &impl Collective) -> Self {
+        Self { snapshot, ranks, touched, index: group.index() as u32, size: group.size() as u32 }
     }
 
     /// How many ids fall to this worker, in use or not.

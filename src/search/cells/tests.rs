@@ -44,7 +44,7 @@ impl Following {
         let saved = self.search.save(self.layers.len() as u8, &snapshot, &ranks, &Solo);
         self.layers.push(bincode::serialize(&saved).unwrap());
         let name = |id: u32| String::from_utf8_lossy(snapshot.keys.get(ranks[id as usize] as usize)).into_owned();
-        let links = self.links.iter().map(|link| (name(link.from), name(link.to), link.hamming)).collect();
+        let links = self.links.iter().map(|link| (name(link.from), name(link.to), link.distance)).collect();
         self.snapshot = snapshot;
         (links, report)
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::*;
+use crate::sketch::Signature;
 use crate::sketch::{Amount, Bits, Combiner, Feature, Hold, Pool, Projection, Seed, Snapshot, UpdateSink};
 
 fn model(shift: u32) -> Model {

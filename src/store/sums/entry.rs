@@ -1,11 +1,12 @@
 //! One key and its sums as bytes.
 
-use crate::sketch::{Decay, KeyState, Sums, Terms};
+use crate::sketch::{Counts, Decay, KeyState, Sums, Terms};
 use crate::store::varint::{Unread, put_bytes, put_number};
 
 /// The tags of a key's sums. A row's tag is the bytes of a lane.
 const TERMS: u8 = 0;
 const LOSSY: u8 = 1;
+const COUNTS: u8 = 3;
 
 fn put_lanes<const WIDTH: usize>(lanes: impl ExactSizeIterator<Item = [u8; WIDTH]>, out: &mut Vec<u8>) {
     put_number((WIDTH * lanes.len()) as u64, out);
@@ -27,6 +28,10 @@ pub fn encode(key: &[u8], state: &KeyState, out: &mut Vec<u8>) {
             out.push(LOSSY);
             put_bytes(row, out);
             put_number(*stream_length, out);
+        }
+        Sums::Counts(counts) => {
+            out.push(COUNTS);
+            put_bytes(&counts.0, out);
         }
         Sums::Row(row) => {
             let size = row.iter().fold(0, |size, &sum| size | (sum ^ sum >> 63));
@@ -62,7 +67,7 @@ impl<'a> Entry<'a> {
             .map(|_| Some(unread.number()? as i64))
             .collect::<Option<_>>()?;
         let (features, tag) = (unread.number()? as i64, *unread.0.split_off_first()?);
-        let payload = unread.bytes().filter(|_| [TERMS, LOSSY, 2, 4, 8].contains(&tag))?;
+        let payload = unread.bytes().filter(|_| [TERMS, LOSSY, COUNTS, 2, 4, 8].contains(&tag))?;
         let stream_length = if tag == LOSSY { unread.number()? } else { 0 };
         Some(Self { key, layer: 0, counts, features, tag, payload, stream_length, decays: &[] })
     }
@@ -81,6 +86,10 @@ impl<'a> Entry<'a> {
         let mut sums = match self.tag {
             TERMS => Sums::Terms(Terms(payload.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes)).collect())),
             LOSSY => Sums::Lossy { stream_length: self.stream_length, row: payload.to_vec() },
+            COUNTS => {
+                let decayed = |counts: Counts, &decay: &Decay| Counts::decayed(&counts.0, decay);
+                Sums::Counts(self.decays.iter().fold(Counts(payload.to_vec()), decayed))
+            }
             2 => Sums::Row(payload.as_chunks().0.iter().map(|&bytes| i16::from_le_bytes(bytes).into()).collect()),
             4 => Sums::Row(payload.as_chunks().0.iter().map(|&bytes| i32::from_le_bytes(bytes).into()).collect()),
             _ => Sums::Row(payload.as_chunks().0.iter().map(|&bytes| i64::from_le_bytes(bytes)).collect()),
