@@ -16,7 +16,7 @@ Examples:
   streamsig report run                                         writes run/report.html
   streamsig report run --from 1801..1900 --to 1901..2000 --out centuries.html";
 
-/// Write one HTML page for a run, with a search box, a slider over the epochs, plots, drift and clusters
+/// Write one HTML page for a run, with a search box, a slider over the epochs, plots, drift, communities and clusters
 ///
 /// The page opens from disk and loads nothing. Drift takes each period on its own where the run has --keep-sums.
 #[derive(Debug, clap::Args)]
@@ -30,7 +30,7 @@ pub struct Args {
     /// The least cosine of a pair that joins two keys in a cluster [default: the run's, or else 0.9]
     #[arg(long, value_name = "COSINE", value_parser = cosine, allow_negative_numbers = true)]
     threshold: Option<f64>,
-    /// The megabytes of signatures in the page. The slider has as many epochs as fit
+    /// The megabytes of signatures and vectors in the page. The slider has as many epochs as fit
     #[arg(long, value_name = "MB", default_value_t = 32, value_parser = clap::value_parser!(u16).range(1..=500))]
     max_size: u16,
     #[command(flatten)]

@@ -1,10 +1,10 @@
-// Finds a key's neighbours by scanning the signatures in the page. `explorer.rs` describes their layout.
+// Finds a key's neighbours by scanning the signatures or vectors in the page. `explorer.rs` describes their layout.
 
 const NEIGHBOURS = 10;
 const SUGGESTIONS = 8;
 
 const element = (id) => document.getElementById(id);
-const { bits, keys, epochs } = JSON.parse(element("index").textContent);
+const { bits, dimensions, keys, epochs } = JSON.parse(element("index").textContent);
 const width = 2 * Math.ceil(bits / 64);
 const places = new Map(keys.map((key, place) => [key, place]));
 const folded = keys.map((key) => key.toLowerCase());
@@ -17,11 +17,12 @@ function epoch(stop) {
     const text = atob(document.querySelectorAll("script.epoch")[stop].textContent);
     const bytes = new Uint8Array(text.length);
     for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-    const rows = bytes.length / (12 + 4 * width);
+    const rows = bytes.length / (12 + 4 * width + dimensions);
     decoded[stop] = {
       counts: new Float64Array(bytes.buffer, 0, rows),
       signatures: new Int32Array(bytes.buffer, 8 * rows, width * rows),
       places: new Uint32Array(bytes.buffer, (8 + 4 * width) * rows, rows),
+      vectors: new Int8Array(bytes.buffer, (12 + 4 * width) * rows, dimensions * rows),
     };
   }
   return decoded[stop];
@@ -43,18 +44,37 @@ function best(columns, count, costOf) {
     if (found.length > count) found.pop();
     if (found.length === count) limit = found[count - 1].cost;
   }
-  return found.map(({ row, cost }) => ({ key: keys[columns.places[row]], count: columns.counts[row], cost }));
+  return found.map(({ row, cost }) => ({ key: keys[columns.places[row]], count: columns.counts[row], row }));
+}
+
+function hammingOf({ signatures }, a, b) {
+  let distance = 0;
+  for (let at = 0; at < width; at++) distance += ones(signatures[a * width + at] ^ signatures[b * width + at]);
+  return distance;
+}
+
+function dot({ vectors }, a, b) {
+  let sum = 0;
+  for (let at = 0; at < dimensions; at++) sum += vectors[a * dimensions + at] * vectors[b * dimensions + at];
+  return sum;
+}
+
+function cosineOf(columns, a, b) {
+  if (!dimensions) return Math.cos((Math.PI * hammingOf(columns, a, b)) / bits);
+  columns.squares ??= columns.counts.map((_, row) => dot(columns, row, row));
+  return dot(columns, a, b) / Math.sqrt(columns.squares[a] * columns.squares[b]);
 }
 
 // A key's count and neighbours, or null if the epoch lacks it.
 function lookUp(columns, key) {
-  const [own, { signatures }] = [columns.places.indexOf(places.get(key)), columns];
+  const own = columns.places.indexOf(places.get(key));
   if (own < 0) return null;
-  const neighbours = best(columns, NEIGHBOURS, (row) => {
-    let distance = 0;
-    for (let at = 0; at < width; at++) distance += ones(signatures[row * width + at] ^ signatures[own * width + at]);
-    return row === own ? Infinity : distance;
-  });
+  const distance = (row) => (dimensions ? -cosineOf(columns, own, row) : hammingOf(columns, own, row));
+  const neighbours = best(columns, NEIGHBOURS, (row) => (row === own ? Infinity : distance(row))).map((near) => ({
+    ...near,
+    hamming: hammingOf(columns, own, near.row),
+    cosine: cosineOf(columns, own, near.row),
+  }));
   return { count: columns.counts[own], neighbours };
 }
 
@@ -86,11 +106,11 @@ function button(key) {
   return made;
 }
 
-function neighbourRow({ key, count, cost }, isNew) {
-  const [cosine, bar] = [Math.cos((Math.PI * cost) / bits), make("div", "bar")];
+function neighbourRow({ key, count, hamming, cosine }, isNew) {
+  const bar = make("div", "bar");
   bar.style.width = `${100 * Math.max(cosine, 0)}%`;
   const [text, figure] = ["", "number"].map((className) => (content) => make("td", className, content));
-  const cells = [text(button(key)), figure(cost), figure(cosine.toFixed(3)), text(bar), figure(number(count))];
+  const cells = [text(button(key)), figure(hamming), figure(cosine.toFixed(3)), text(bar), figure(number(count))];
   return make("tr", "", ...cells, text(isNew ? "new" : ""));
 }
 
@@ -113,7 +133,7 @@ function show() {
   element("neighbours").hidden = !found;
   element("neighbours").tBodies[0].replaceChildren(...(found?.neighbours ?? []).map((n) => neighbourRow(n, isNew(n))));
   element("status").textContent = found
-    ? `“${visible(key)}” has a count of ${number(found.count)} in epoch ${label}. Its nearest keys, by their bits:`
+    ? `“${visible(key)}” has a count of ${number(found.count)} in epoch ${label}. Its nearest keys, by their ${dimensions ? "vectors" : "bits"}:`
     : chosen
       ? `“${visible(chosen)}” is not among the ${number(columns.places.length)} keys of epoch ${label}.`
       : `Type one of the ${number(columns.places.length)} keys of epoch ${label}.`;

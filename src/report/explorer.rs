@@ -66,14 +66,17 @@ fn most_frequent(snapshot: &Snapshot, room: usize) -> Vec<usize> {
 /// Adds the controls, with about `bytes` of signatures at most.
 ///
 /// An epoch is three columns of little-endian numbers: the counts as `f64`, the signatures in 64-bit words, and each
-/// key's place in the list of all keys as `u32`.
+/// key's place in the list of all keys as `u32`. With `--dimensions` the vectors follow, a signed byte for each
+/// dimension, and the script ranks by those.
 pub fn add_explorer(page: &mut Page, run: &Run, manifests: &[Manifest], bytes: u64) -> Result<(), StoreError> {
     let (bits, unit) = (run.settings.bits, run.settings.count_unit() as f64);
-    let room = bytes * 3 / 4 / (12 + 8 * bits.words() as u64);
+    let vector_bytes = run.settings.dimensions.unwrap_or(0);
+    let room = bytes * 3 / 4 / (12 + 8 * bits.words() + vector_bytes) as u64;
     let stops = stops(manifests, room);
     let mut snapshots = Vec::new();
     for &manifest in &stops {
-        let snapshot = run.view(manifest.clone())?.snapshot;
+        let mut snapshot = run.view(manifest.clone())?.snapshot;
+        snapshot.vectors = run.vectors(manifest, &snapshot.keys)?;
         snapshots.push((most_frequent(&snapshot, room as usize), snapshot));
     }
     let all = snapshots.iter().flat_map(|(ranks, snapshot)| ranks.iter().map(|&rank| snapshot.keys.get(rank)));
@@ -91,6 +94,7 @@ pub fn add_explorer(page: &mut Page, run: &Run, manifests: &[Manifest], bytes: u
     }
     let index = json!({
         "bits": bits,
+        "dimensions": run.settings.dimensions.unwrap_or(0),
         "keys": keys.iter().map(|key| String::from_utf8_lossy(key)).collect::<Vec<_>>(),
         "epochs": stops.iter().map(|manifest| &manifest.label).collect::<Vec<_>>(),
     });
@@ -102,6 +106,10 @@ pub fn add_explorer(page: &mut Page, run: &Run, manifests: &[Manifest], bytes: u
         columns
             .extend(ranks.iter().flat_map(|&rank| snapshot.signatures.get(rank)).flat_map(|word| word.to_le_bytes()));
         columns.extend(ranks.iter().flat_map(|&rank| place(rank).to_le_bytes()));
+        if vector_bytes > 0 {
+            columns
+                .extend(ranks.iter().flat_map(|&rank| snapshot.vectors.get(rank)).map(|value| value.cast_unsigned()));
+        }
         page.markup(&format!(r#"<script type="text/plain" class="epoch">{}</script>"#, base64(&columns)));
     }
     page.script(include_str!("explorer.js"), include_str!("explorer.css"));

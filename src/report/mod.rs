@@ -5,6 +5,7 @@ mod explorer;
 mod overview;
 mod page;
 mod plot;
+mod tracks;
 
 pub use overview::Overview;
 pub use page::{Page, escape};

@@ -1,15 +1,20 @@
-//! The page of a run: its keys' neighbours, its epochs, its drift and its clusters.
+//! The page of a run: its keys' neighbours, its epochs, its drift, its communities and its clusters.
 
 use std::cmp::Reverse;
 
 use super::explorer::{add_explorer, key_button};
+use super::tracks::tracks;
 use super::{Axis, Mark, Page, Plot, Series, escape};
 use crate::query::Drift;
+use crate::sketch::Snapshot;
 use crate::store::{EpochView, Manifest, Run, StoreError};
 
 const DRIFTED_KEYS: usize = 20;
 const NEIGHBOURS: usize = 5;
 const CLUSTERS: usize = 15;
+const COMMUNITIES: usize = 40;
+/// A smaller community is mostly one word and its forms.
+const LEAST_MEMBERS: usize = 6;
 const MEMBERS: usize = 16;
 const TICKS: usize = 5;
 const TICK_LETTERS: usize = 13;
@@ -33,17 +38,40 @@ fn buttons<'a>(keys: impl IntoIterator<Item = &'a [u8]>) -> String {
     keys.into_iter().map(key_button).collect::<Vec<_>>().join(" ")
 }
 
-fn plots(manifests: &[Manifest]) -> [Plot; 3] {
+fn epoch_axis(manifests: &[Manifest]) -> Axis {
     let tick = |manifest: &Manifest| {
         // The names of files differ at their ends.
         let surplus = manifest.label.chars().count().saturating_sub(TICK_LETTERS);
         (f64::from(manifest.index.0), manifest.label.chars().skip(surplus).collect())
     };
-    let epochs = || Axis::linear("epoch").ticks(manifests.iter().step_by(manifests.len().div_ceil(TICKS)).map(tick));
+    Axis::linear("epoch").ticks(manifests.iter().step_by(manifests.len().div_ceil(TICKS)).map(tick))
+}
+
+/// A table's row for some keys: their number, and the first of them.
+fn group_row(snapshot: &Snapshot, ranks: &[u32]) -> Vec<String> {
+    let shown = buttons(ranks.iter().take(MEMBERS).map(|&rank| snapshot.keys.get(rank as usize)));
+    vec![grouped(ranks.len() as u64), shown + if ranks.len() > MEMBERS { " …" } else { "" }]
+}
+
+fn add_communities(page: &mut Page, view: &EpochView) -> Result<(), StoreError> {
+    let mut communities = view.communities(None)?;
+    let (count, label) = (grouped(communities.len() as u64), &view.manifest.label);
+    page.paragraph(&format!(
+        "Groups of keys that are near each other in epoch {label}: {count}. The command clusters --communities lists all."
+    ));
+    communities.sort_by_key(|members| members.len() < LEAST_MEMBERS);
+    let rows: Vec<_> = communities.iter().take(COMMUNITIES).map(|members| group_row(&view.snapshot, members)).collect();
+    if !rows.is_empty() {
+        page.markup_table("", &["keys", "the most typical"], &rows);
+    }
+    Ok(())
+}
+
+fn plots(manifests: &[Manifest]) -> [Plot; 3] {
     let line = |name: &str, value: fn(&Manifest) -> u64| {
         Series::new(name, Mark::Line, manifests.iter().map(|epoch| (f64::from(epoch.index.0), value(epoch) as f64)))
     };
-    let plot = |title: &str, unit: &str| Plot::new(title, epochs(), Axis::linear(unit));
+    let plot = |title: &str, unit: &str| Plot::new(title, epoch_axis(manifests), Axis::linear(unit));
     [
         plot("Tokens read in each epoch", "tokens").with([line("", |epoch| epoch.tally.tokens)]),
         plot("Keys with a signature", "keys").with([line("", |epoch| epoch.keys)]),
@@ -85,10 +113,9 @@ impl Overview<'_> {
             "Clusters in epoch {label}, joined by pairs with a cosine of {threshold} or more: {count}."
         ));
         let row = |cluster: &&[(u32, u32)]| {
-            let mut ranks: Vec<usize> = cluster.iter().map(|member| member.1 as usize).collect();
-            ranks.sort_by_key(|&rank| Reverse(snapshot.counts[rank]));
-            let shown = buttons(ranks.iter().take(MEMBERS).map(|&rank| snapshot.keys.get(rank)));
-            vec![grouped(ranks.len() as u64), shown + if ranks.len() > MEMBERS { " …" } else { "" }]
+            let mut ranks: Vec<u32> = cluster.iter().map(|member| member.1).collect();
+            ranks.sort_by_key(|&rank| Reverse(snapshot.counts[rank as usize]));
+            group_row(snapshot, &ranks)
         };
         let rows: Vec<_> = clusters.iter().take(CLUSTERS).map(row).collect();
         if !rows.is_empty() {
@@ -114,11 +141,21 @@ impl Overview<'_> {
         page.plots(&plots(&manifests));
         page.heading("Drift");
         match &self.drift {
-            Ok(drift) => self.add_drift(&mut page, drift),
+            Ok(drift) => {
+                self.add_drift(&mut page, drift);
+                let (title, cosines) =
+                    ("The first of these keys through time", Axis::linear("cosine with its first epoch"));
+                page.plots(&[Plot::new(title, epoch_axis(&manifests), cosines).with(tracks(run, &manifests, drift)?)]);
+            }
             Err(why) => page.paragraph(why),
         }
+        let view = run.view(newest.clone())?;
+        if newest.search.is_some() && !run.settings.is_documents() {
+            page.heading("Communities");
+            add_communities(&mut page, &view)?;
+        }
         page.heading("Largest clusters");
-        self.add_clusters(&mut page, &run.view(newest.clone())?)?;
+        self.add_clusters(&mut page, &view)?;
         page.heading("Settings");
         let given = run.settings.entries().into_iter().filter(|(_, value)| value != "none");
         let given: Vec<_> = given.map(|(name, value)| format!("{} <b>{}</b>", escape(&name), escape(&value))).collect();

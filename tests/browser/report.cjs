@@ -76,11 +76,27 @@ test("the search box and the slider show what `similar` prints", async () => {
     assert.deepEqual(await drifted.allTextContents(), rows("drift demo/run --separate").map((row) => row.key));
     await drifted.nth(1).click();
     assert.equal(await page.getByRole("searchbox").inputValue(), await drifted.nth(1).textContent());
-    assert.equal(await page.locator("figure polyline").evaluateAll((all) => all.filter((line) => line.points.length === 12).length), 4);
+    const lines = (title) =>
+      page.locator("figure", { hasText: title }).locator("polyline").evaluateAll((all) => all.map((line) => line.points.length));
+    assert.deepEqual(await lines("Changes to the pairs"), [12, 12]);
+    const first = (await drifted.allTextContents()).slice(0, 5);
+    assert.deepEqual(await lines("through time"), first.map((key) => rows("drift demo/run", "--", key).length));
 
     await page.setViewportSize({ width: 380, height: 700 });
     assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), "a phone scrolls sideways");
     await page.setViewportSize({ width: 1280, height: 720 });
+  });
+});
+
+test("a run with vectors is searched by those, and shows its communities", async () => {
+  streamsig("demo --out corpus");
+  streamsig("run corpus/synthetic-news.jsonl --job meaning --time-field date --epoch quarter --out meaning");
+  await visit("meaning", async (page) => {
+    await page.getByRole("searchbox").fill("London");
+    assert.deepEqual(await shown(page), rows("similar meaning london").map((row) => [row.key, row.hamming]));
+    const names = await page.locator("h2:text('Communities') ~ .table").first().locator("td button:first-child").allTextContents();
+    const all = new Set(rows("clusters meaning --communities").map((row) => row.cluster));
+    assert.ok(names.length > 3 && names.every((name) => all.has(name)));
   });
 });
 
