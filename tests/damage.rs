@@ -81,7 +81,7 @@ fn a_folder_of_the_users_is_not_cleared() {
 #[test]
 fn runs_of_every_format_open_whole_and_go_on() {
     open_whole_and_go_on("format-1", &["words", "decayed", "documents"]);
-    open_whole_and_go_on("format-2", &["cells", "documents"]);
+    open_whole_and_go_on("format-2", &["cells", "documents", "vectors"]);
 }
 
 fn open_whole_and_go_on(format: &str, runs: &[&str]) {

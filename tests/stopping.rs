@@ -30,6 +30,7 @@ fn the_resume_finishes_the_epochs_whose_search_was_cut_short() {
     let jobs = [
         ("--epoch records:3000 --decay 0.3 --forget-below 1 --min-count 2 --clusters", WORDS, 2),
         ("--epoch records:3000 --weights pmi --min-count 2 --processes 2", WORDS, 2),
+        ("--epoch records:3000 --weights pmi --dimensions 8 --contexts 500 --rank sums --min-count 2", WORDS, 2),
         ("--epoch all --min-count 2", WORDS, 1),
         ("--epoch records:3000 --key doc --top 2 --family pstable", DOCUMENTS, 2),
     ];
@@ -48,10 +49,9 @@ fn the_resume_finishes_the_epochs_whose_search_was_cut_short() {
             scratch.ok("export run --epoch 0 --format word2vec"),
             scratch.ok("export calm --epoch 0 --format word2vec")
         );
-        assert_eq!(
-            (pending(&scratch), std::fs::read_dir(scratch.path("run/sums")).into_iter().flatten().count()),
-            (0, 0)
-        );
+        let left = |run: &str| std::fs::read_dir(scratch.path(run).join("sums")).into_iter().flatten().count();
+        // Only a basis outlives the sums that an epoch keeps.
+        assert_eq!((pending(&scratch), left("run")), (0, usize::from(job.contains("--dimensions"))));
         scratch.ok("verify run");
     }
 }
