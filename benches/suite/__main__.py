@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from . import baseline, documents, ingest, replay, scale, search, synonyms
+from . import baseline, documents, ingest, meaning, replay, scale, search, synonyms
 from .corpus import Corpus
 from .measure import Bench
 
@@ -15,6 +15,7 @@ PARTS = {
     "epochs": search.measure_epochs,
     "scale": scale.measure,
     "synonyms": synonyms.measure,
+    "meaning": meaning.measure,
     "duplicates": documents.measure_peers,
     "documents": documents.measure_growth,
     "replay": replay.measure,
@@ -34,7 +35,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--threads", type=int, default=2, help="for the parts that compare whole tools")
     parser.add_argument("--tokens", type=float, default=100e6, help="the corpus is repeated to this many tokens")
     parser.add_argument("--generated", type=float, default=773e6, help="the tokens of the generated corpus")
-    parser.add_argument("--ratings", type=Path, help="lines of two words and their similarity, to score synonyms by")
+    parser.add_argument("--ratings", type=Path, nargs="+", default=[], help="files with two words and their similarity on each line")
     parser.add_argument("--newswire", type=Path, nargs="+", default=[], help="SGML whose <BODY> or <TEXT> elements are deduplicated")
     parser.add_argument("--work", type=Path, required=True, help="a folder with 8 GB free; prepared corpora stay there")
     parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
@@ -44,7 +45,7 @@ def arguments() -> argparse.Namespace:
     options.only = options.only or possible
     for name in set(options.only) - set(possible):
         parser.error(f"the part {name} needs --baseline")
-    for path in filter(None, [*options.corpus, *options.newswire, options.ratings, options.baseline]):
+    for path in filter(None, [*options.corpus, *options.newswire, *options.ratings, options.baseline]):
         if not path.exists():
             parser.error(f"{path} does not exist")
     return options

@@ -13,8 +13,8 @@ from .measure import Bench, Row, timed, times
 JOB = Path(__file__).parents[2] / "jobs" / "synonyms.toml"
 
 
-def _scorer(ratings: Path | None) -> Callable[[KeyedVectors], str]:
-    rows = [line.lower().split() for line in lines_of(ratings)] if ratings else []
+def _scorer(ratings: list[Path]) -> Callable[[KeyedVectors], str]:
+    rows = [line.lower().split() for line in lines_of(ratings[0])] if ratings else []
 
     def score(vectors: KeyedVectors) -> str:
         known = [row for row in rows if len(row) == 3 and row[0] in vectors and row[1] in vectors]
