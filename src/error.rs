@@ -38,11 +38,21 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    is_transient: bool,
 }
 
 impl Error {
     pub fn new(kind: ErrorKind, message: impl ToString) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, message: message.to_string(), is_transient: false }
+    }
+
+    /// Marks an error that may be gone at the next look, as when a log is being rotated or a server is restarting.
+    pub fn transient(self) -> Self {
+        Self { is_transient: true, ..self }
+    }
+
+    pub fn is_transient(&self) -> bool {
+        self.is_transient
     }
 
     pub fn usage(message: impl ToString) -> Self {

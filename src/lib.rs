@@ -38,6 +38,8 @@ mod generate;
 mod input;
 mod metrics;
 mod query;
+#[cfg_attr(not(feature = "s3"), allow(dead_code))]
+mod remote;
 mod report;
 mod runtime;
 mod search;

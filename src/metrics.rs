@@ -41,6 +41,8 @@ pub struct Metrics {
     /// How much of the known input has been read, and how much there is.
     pub read_bytes: Gauge,
     pub input_bytes: Gauge,
+    /// The offsets of topics that lay beyond what has been read, at the last look.
+    pub unread_messages: Gauge,
     /// 1 during a pass that comes before the ingest, to index dates or to count features.
     pub surveying: Gauge,
     /// 1 while reading waits for the search and the commit.
@@ -94,6 +96,7 @@ impl Metrics {
             ("epoch", "The index of the epoch that is open or opens next.", value(&self.epoch)),
             ("lag_seconds", "How long ago the oldest record that is in no epoch yet was read.", lag),
             ("backlog_bytes", "Bytes of known files that are still to be read.", backlog),
+            ("kafka_lag_messages", "Offsets of topics that are still to be read.", value(&self.unread_messages)),
         ];
         let mut text = String::new();
         for (name, help, value) in rows {

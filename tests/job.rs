@@ -95,12 +95,12 @@ fn an_iterator_that_panics_publishes_no_part_of_an_epoch() {
 #[test]
 fn errors_have_kinds_and_name_the_cause() {
     let scratch = Scratch::new();
-    scratch.write("text", "a b c\n");
+    scratch.write("text", "a b c\nd e f\n");
     scratch.write("bad.jsonl", "{\"text\": \"a\"}\n{broken\n");
     scratch.write("job.toml", "processes = 2\n");
     let job = |out: &str, input: &str| Job::new(scratch.path(out)).input(scratch.path(input));
     job("done", "text").run().unwrap();
-    scratch.write("text", "x y z\n");
+    scratch.write("text", "x y z\nd e f\n");
     let cases = [
         (job("run", "text").set("epok", "day"), ErrorKind::Usage, "did you mean 'epoch'"),
         (job("run", "text").set("search", "fast"), ErrorKind::Usage, "scan"),

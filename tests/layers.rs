@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// From the top down. A module may import only those after it.
-const LAYERS: [&str; 19] = [
+const LAYERS: [&str; 20] = [
     "cli",
     "eval",
     "report",
@@ -13,6 +13,7 @@ const LAYERS: [&str; 19] = [
     "runtime",
     "flow",
     "source",
+    "remote",
     "query",
     "store",
     "cluster",

@@ -71,9 +71,9 @@ fn epochs_from_a_pipe_survive_a_stop_a_second_stop_and_a_kill() {
     assert_eq!((running.wait().code, pending(&scratch)), (Some(0), 2));
 
     for signal in ["TERM", "KILL"] {
-        std::fs::write(scratch.path("run/sums/stray"), "").unwrap();
+        std::fs::write(scratch.path("run/sums/pending-999999"), "").unwrap();
         let mut running = scratch.start("run --resume --out run");
-        wait_until("the resume has begun", || !scratch.path("run/sums/stray").exists());
+        wait_until("the resume has begun", || !scratch.path("run/sums/pending-999999").exists());
         running.signal(signal);
         assert_eq!((running.wait().code, pending(&scratch)), ((signal == "TERM").then_some(0), 2));
     }

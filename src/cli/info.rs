@@ -89,7 +89,11 @@ impl Args {
                 .skipped
                 .iter()
                 .try_for_each(|(cause, &count)| writeln!(out, "{}: {}", printable(cause), grouped(count)))?;
-            let checkpoint = run.folder.checkpoint()?;
+            let checkpoint = match run.folder.checkpoint() {
+                // A copy that --publish has made has none.
+                Err(error) if error.is_not_found() => Default::default(),
+                checkpoint => checkpoint?,
+            };
             if checkpoint.open.is_some() || !checkpoint.pending.is_empty() || checkpoint.unfinished().next().is_some() {
                 let (records, inputs) = (
                     counted(checkpoint.tally.records, "record"),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use super::progress::Progress;
 use super::{Failure, log, metrics_server};
@@ -62,7 +62,21 @@ fn stop_on_signals() -> std::io::Result<Arc<AtomicBool>> {
         signal_hook::flag::register(signal, signalled.clone())?;
         signal_hook::flag::register(signal, stop.clone())?;
     }
+    // A closed terminal often sends this twice, so it never counts as the second signal.
+    if !is_ignored(SIGHUP) {
+        signal_hook::flag::register(SIGHUP, stop.clone())?;
+    }
     Ok(stop)
+}
+
+/// Whether whoever started the process has said to ignore a signal, as `nohup` does.
+#[allow(unsafe_code)]
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 /// Runs a job with a progress bar, and says at the end what it did.

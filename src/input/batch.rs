@@ -5,6 +5,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::settings::Format;
+
 /// What the text of a batch's records is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Content {
@@ -90,4 +92,40 @@ pub struct Position {
     pub items: u64,
     /// A chain of the hashes of those items.
     pub digest: u64,
+    #[serde(default)]
+    pub landmarks: Landmarks,
+    /// What the input was found to be. It stays that, whatever the input is later called or gains.
+    #[serde(default)]
+    pub format: Option<Format>,
+    /// Whether a record follows that was still being written.
+    #[serde(default)]
+    pub waits: bool,
+}
+
+/// A few of the records that were read, by their hashes. They tell an input that was edited, which keeps most of them,
+/// from another that has taken its name. Zero stands for none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Landmarks {
+    /// Two, since many logs start with the same line.
+    pub first: [u32; 2],
+    /// The greatest, in rising order, which makes them a random sample.
+    pub sample: [u32; 4],
+}
+
+impl Landmarks {
+    pub fn of(record_hash: u64) -> u32 {
+        (record_hash >> 32) as u32 | 1
+    }
+
+    #[inline]
+    pub(super) fn note(&mut self, record_hash: u64) {
+        let landmark = Self::of(record_hash);
+        if self.first[1] == 0 {
+            self.first[usize::from(self.first[0] != 0)] = landmark;
+        }
+        if landmark > self.sample[0] && !self.sample.contains(&landmark) {
+            self.sample[0] = landmark;
+            self.sample.sort_unstable();
+        }
+    }
 }

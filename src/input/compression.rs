@@ -30,12 +30,34 @@ pub fn inner_name(name: &str) -> &str {
     [".gz", ".zst", ".zstd", ".bz2", ".xz"].iter().find_map(|end| name.strip_suffix(end)).unwrap_or(name)
 }
 
+/// The start of a file.
+pub struct Head {
+    /// Decompressed. They are fewer than were asked for if the file ends or is damaged before that.
+    pub bytes: Vec<u8>,
+    pub is_compressed: bool,
+}
+
+impl Head {
+    pub fn read(mut raw: Bytes, size: u64) -> io::Result<Self> {
+        let (mut start, mut bytes) = (Vec::new(), Vec::new());
+        raw.by_ref().take(16).read_to_end(&mut start)?;
+        let is_compressed = MAGIC.iter().any(|(magic, _)| start.len() >= magic.len() && agrees(magic, &start));
+        let outcome = decompress(Box::new(Cursor::new(start).chain(raw)))?.take(size).read_to_end(&mut bytes);
+        // Damage is reported, with its line, when the file is read.
+        outcome.or_else(|error| if is_compressed { Ok(0) } else { Err(error) })?;
+        Ok(Self { bytes, is_compressed })
+    }
+}
+
+fn agrees(magic: &[u8], head: &[u8]) -> bool {
+    magic.iter().zip(head).all(|(wanted, byte)| *wanted == b'?' || wanted == byte)
+}
+
 /// The bytes of `raw`, decompressed if need be. Waits for no byte that it does not need to decide.
 pub fn decompress(mut raw: Bytes) -> io::Result<Bytes> {
     let mut head = Vec::new();
     let codec = loop {
-        let agrees = |magic: &[u8]| magic.iter().zip(&head).all(|(wanted, byte)| *wanted == b'?' || wanted == byte);
-        match MAGIC.iter().find(|(magic, _)| agrees(magic)) {
+        match MAGIC.iter().find(|(magic, _)| agrees(magic, &head)) {
             None => break None,
             Some((magic, codec)) if head.len() == magic.len() => break Some(*codec),
             Some(_) if raw.by_ref().take(1).read_to_end(&mut head)? == 0 => return Ok(Box::new(Cursor::new(head))),

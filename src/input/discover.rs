@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, HashSet};
 use std::fmt::Write;
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::compression::decompress;
+use super::compression::Head;
 use super::detect;
 use super::error::InputError;
 
@@ -54,23 +54,26 @@ pub fn discover_new(
     Ok(Listing { sources: walk.sources, notices })
 }
 
+/// Why something that was found is not read.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Passed {
+pub enum Passed {
     Hidden,
     Binary,
     Special,
     Repeated,
     Output,
+    OtherRun,
 }
 
 impl Passed {
-    fn notice(self, names: &[String]) -> String {
+    pub fn notice(self, names: &[String]) -> String {
         let reason = match self {
             Self::Hidden => "passed over as hidden",
             Self::Binary => "passed over as binary",
             Self::Special => "passed over as a broken link, a pipe or a device",
             Self::Repeated => "named more than once, and read once",
             Self::Output => "passed over as the run's own output",
+            Self::OtherRun => "passed over as the folder of a run",
         };
         let named = names[..names.len().min(MOST_NAMED)].join(", ");
         match names.len().saturating_sub(MOST_NAMED) {
@@ -116,6 +119,12 @@ impl Walk<'_> {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
             entries => entries.map_err(|error| InputError::open(&name_of(path), &error))?,
         };
+        let holds = |name: &str| entries.iter().any(|entry| entry.file_name() == name);
+        // A run that is only just starting has no settings yet.
+        if holds("run.json") && (holds("pool.bin") || holds("epochs")) || holds("lock") && holds("pool.bin") {
+            self.pass(Passed::OtherRun, path);
+            return Ok(());
+        }
         entries.sort_by_cached_key(fs::DirEntry::file_name);
         entries.iter().try_for_each(|entry| self.entry(&path.join(entry.file_name()), entry))
     }
@@ -160,9 +169,7 @@ impl Walk<'_> {
 }
 
 fn is_binary(path: &Path) -> io::Result<bool> {
-    let mut head = Vec::with_capacity(HEAD as usize);
-    decompress(Box::new(File::open(path)?))?.take(HEAD).read_to_end(&mut head)?;
-    Ok(detect::is_binary(&head))
+    Ok(detect::is_binary(&Head::read(Box::new(File::open(path)?), HEAD)?.bytes))
 }
 
 /// Bytes that are not UTF-8 are written `\xNN`, so that two files never share a name.

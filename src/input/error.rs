@@ -13,6 +13,9 @@ pub enum InputError {
     /// One record is bad, and the others may be good.
     #[error("{file}, line {line}: {cause}\nMend the record, or pass over bad records with --on-bad-record skip.")]
     Malformed { file: String, line: u64, cause: String },
+    #[cfg(feature = "kafka")]
+    #[error("{partition}, offset {offset}: {cause}\nPass over bad records with --on-bad-record skip.")]
+    BadMessage { partition: String, offset: u64, cause: String },
     #[error("{file}, line {line}: a record is longer than {limit} bytes\nCheck --format, or raise --max-record-bytes.")]
     TooLong { file: String, line: u64, limit: usize },
     /// The input cannot be read with these options, so passing over records would not help.
@@ -23,7 +26,7 @@ pub enum InputError {
 }
 
 impl InputError {
-    pub(super) fn open(file: &str, error: &io::Error) -> Self {
+    pub fn open(file: &str, error: &io::Error) -> Self {
         let cause = match error.kind() {
             io::ErrorKind::NotFound => "there is no such file or folder".into(),
             io::ErrorKind::PermissionDenied => "permission is denied".into(),

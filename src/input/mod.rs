@@ -23,10 +23,14 @@ mod supply;
 mod tests;
 mod window;
 
-pub use batch::{Batch, Content, Position, Record, Reject};
-pub use discover::{InputFile, discover, discover_new};
+pub use batch::{Batch, Content, Landmarks, Position, Record, Reject};
+pub use compression::{Bytes, Head, decompress, inner_name};
+pub use detect::is_binary;
+pub use discover::{InputFile, Passed, discover, discover_new};
 pub use error::InputError;
 pub use formats::{clean_name, panic_is_caught};
 pub use list::read_list;
 pub use options::{Label, ReadOptions, check_options};
-pub use reader::{Reader, detect_format};
+#[cfg(feature = "kafka")]
+pub use reader::MessageReader;
+pub use reader::{Framing, REJECTED, Reader, detect_format};

@@ -1,5 +1,8 @@
 //! One input, read in batches, with a position that can be returned to.
 
+#[cfg(feature = "kafka")]
+mod messages;
+
 use std::fs::{self, File};
 use std::io::Read;
 use std::mem;
@@ -8,7 +11,10 @@ use std::time::{Duration, Instant};
 
 use xxhash_rust::xxh3::xxh3_64;
 
+#[cfg(feature = "kafka")]
+pub use self::messages::MessageReader;
 use super::batch::{Batch, Content, Position, Record, Reject};
+use super::compression::Bytes;
 use super::decode::{self, Decoder};
 use super::detect;
 use super::discover::InputFile;
@@ -16,7 +22,7 @@ use super::error::{Halt, InputError, quoted};
 use super::formats::{self, Draft, Item, Parser, Sample, Setting};
 use super::options::{Label, ReadOptions, check_options};
 use super::supply::Supply;
-use super::window::Window;
+use super::window::{Window, is_blank};
 use crate::settings::{Format, OnBadRecord};
 
 const BATCH_BYTES: usize = 512 << 10;
@@ -24,7 +30,8 @@ const BATCH_ITEMS: u64 = 32 << 10;
 const BATCH_REJECTS: usize = 512;
 /// How long a batch that holds something waits for a stream, so that a busy pipe gives full batches.
 const LINGER: Duration = Duration::from_millis(2);
-const REJECTED: &str = "malformed records";
+/// The cause under which bad records are counted.
+pub const REJECTED: &str = "malformed records";
 
 /// The format that `source` is read in. A pipe cannot be read twice, so it is judged by its name alone.
 pub fn detect_format(source: &InputFile, options: &ReadOptions) -> Result<Format, InputError> {
@@ -35,6 +42,19 @@ pub fn detect_format(source: &InputFile, options: &ReadOptions) -> Result<Format
         return Ok(detect::by_name(&source.name).unwrap_or(Format::Text));
     }
     Reader::open(source, options)?.format()
+}
+
+/// How the bytes of a file are to be read.
+#[derive(Clone, Copy)]
+pub struct Framing<'a> {
+    /// Whether the file can be opened by its path, which spares Parquet a copy.
+    pub is_local: bool,
+    /// What it was found to be before.
+    pub format: Option<Format>,
+    /// Whether more may be written. A last record that could go on is then left unread.
+    pub is_open_ended: bool,
+    /// The places at which it once ended without a line break, and was taken to be whole.
+    pub breaks: &'a [u64],
 }
 
 /// Reads one input from its start to its end.
@@ -75,6 +95,54 @@ impl Reader {
         Ok(Self { path: Some(source.path.clone()), in_folder: source.in_folder, ..reader })
     }
 
+    /// Reads `raw` as the content of `source`.
+    pub fn framed(
+        raw: Bytes,
+        source: &InputFile,
+        framing: Framing<'_>,
+        options: &ReadOptions,
+    ) -> Result<Self, InputError> {
+        let supply =
+            Supply::file_with_breaks(raw, framing.breaks).map_err(|error| InputError::open(&source.name, &error))?;
+        let mut reader = Self::new(supply, &source.name, options)?;
+        (reader.path, reader.in_folder) = (framing.is_local.then(|| source.path.clone()), source.in_folder);
+        reader.position.format = framing.format;
+        reader.set_open_ended(framing.is_open_ended);
+        Ok(reader)
+    }
+
+    /// An open-ended reader that has come to the end can be read again, once its bytes have more.
+    pub fn set_open_ended(&mut self, is_open_ended: bool) {
+        self.window.decoder.supply.is_open_ended = is_open_ended;
+    }
+
+    pub fn is_open_ended(&self) -> bool {
+        self.window.decoder.supply.is_open_ended
+    }
+
+    /// Whether the format lets records be read while more are written.
+    pub fn is_appendable(mut self) -> bool {
+        self.choose_parser().is_ok_and(|parser| parser.is_appendable())
+    }
+
+    /// Gives back memory, for a long wait.
+    pub fn shrink(&mut self) {
+        self.window.shrink();
+        self.draft.batch = Batch::default();
+    }
+
+    /// The start of a record whose end has not come, as a reject.
+    pub fn unfinished(&self) -> Option<Reject> {
+        let record = self.window.rest().to_owned() + &String::from_utf8_lossy(&self.window.decoder.supply.bytes);
+        let cause = "the run was stopped before the end of this record had come".into();
+        (!record.chars().all(is_blank)).then(|| Reject {
+            file: self.name.clone(),
+            line: self.window.line(),
+            cause,
+            record,
+        })
+    }
+
     /// Reads a stream that may be compressed, and may stand still for any time. Does not wait for it.
     pub fn from_stream(stream: Box<dyn Read + Send>, name: &str, options: &ReadOptions) -> Result<Self, InputError> {
         Self::new(Supply::stream(stream).map_err(|error| InputError::open(name, &error))?, name, options)
@@ -98,15 +166,15 @@ impl Reader {
         })
     }
 
-    /// The next batch, of at most `max_records` records, or `None` at the end.
+    /// The next batch, of at most `most_items` items, or `None` at the end.
     ///
     /// Whatever precedes a failure is returned first; the failure follows at the next call, and at every later one.
     /// A stream is waited for only while the batch is empty.
-    pub fn read(&mut self, max_records: u64) -> Result<Option<Batch>, InputError> {
+    pub fn read(&mut self, most_items: u64) -> Result<Option<Batch>, InputError> {
         let first = self.position.items;
         let mut outcome = Ok(true);
-        self.window.deadline = None;
-        while (self.draft.batch.records.len() as u64) < max_records && !self.is_full(first) {
+        (self.window.deadline, self.position.waits) = (None, false);
+        while self.position.items - first < most_items && !self.is_full(first) {
             match self.step() {
                 Ok(Step::Item) => {}
                 Ok(Step::Malformed(reject, hash)) if self.options.on_bad_record == OnBadRecord::Skip => {
@@ -118,6 +186,10 @@ impl Reader {
                     let Reject { file, line, cause, .. } = reject.clone();
                     self.obstacle = Some((reject, hash));
                     outcome = Err(InputError::Malformed { file, line, cause });
+                    break;
+                }
+                Ok(Step::Idle) if self.is_open_ended() => {
+                    (outcome, self.position.waits) = (Ok(false), self.unfinished().is_some());
                     break;
                 }
                 Ok(Step::Idle) => break,
@@ -160,6 +232,7 @@ impl Reader {
         self.window.deadline = None;
         while self.position.items < position.items {
             match self.step()? {
+                Step::Idle if self.is_open_ended() => return Ok(false),
                 Step::Item | Step::Idle => {}
                 Step::Malformed(_, hash) => self.position.advance(hash),
                 Step::End => return Ok(false),
@@ -167,7 +240,7 @@ impl Reader {
             self.window.decoder.remarks = decode::Remarks::default();
             self.draft.discard();
         }
-        Ok(self.position == position)
+        Ok((self.position.items, self.position.digest) == (position.items, position.digest))
     }
 
     /// How many bytes of the file have been read, before decompression.
@@ -256,6 +329,7 @@ impl Reader {
         let number = self.position.items;
         batch.records.push(Record { number, line: *line, time: *time, weight: *weight, hash, text, label });
         self.position.advance(hash);
+        self.position.landmarks.note(hash);
     }
 
     fn located(&self, halt: Halt) -> InputError {
@@ -285,6 +359,8 @@ impl Reader {
         }
         if given != Format::Auto {
             return Ok(given);
+        } else if let Some(known) = self.position.format {
+            return Ok(known);
         }
         if parquet || detect::by_name(&self.name) == Some(Format::Parquet) {
             return Ok(Format::Parquet);
@@ -301,6 +377,8 @@ impl Reader {
         let path: Option<&Path> = self.path.as_deref();
         let setting = Setting { options: &self.options, path, in_folder: self.in_folder };
         let parser = formats::parser(format, &setting);
+        self.position.format = Some(format);
+        self.window.decoder.supply.is_open_ended &= parser.is_appendable();
         if !parser.keeps_line_ends() {
             self.window.unify_line_ends();
         }

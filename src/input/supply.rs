@@ -1,5 +1,6 @@
 //! Decompressed bytes in blocks, from a file or from a stream that may stand still.
 
+use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -30,6 +31,8 @@ pub struct Supply {
     /// Pulled, and not yet decoded.
     pub bytes: Vec<u8>,
     raw_bytes: Arc<AtomicU64>,
+    /// Whether the end of a file is only where its writer has come to. It is then idle there, as a stream would be.
+    pub is_open_ended: bool,
     /// The thread that reads a stream.
     pub thread: Option<JoinHandle<()>>,
 }
@@ -37,9 +40,29 @@ pub struct Supply {
 impl Supply {
     /// For input that never keeps its reader waiting.
     pub fn file(raw: Bytes) -> io::Result<Self> {
+        Self::file_with_breaks(raw, &[])
+    }
+
+    /// A line break is put in at each of these places, which count decompressed bytes.
+    pub fn file_with_breaks(raw: Bytes, breaks: &[u64]) -> io::Result<Self> {
         let raw_bytes = Arc::default();
-        let origin = Origin::File(decompress(Box::new(Counted { raw, count: Arc::clone(&raw_bytes) }))?);
-        Ok(Self { origin, bytes: Vec::new(), raw_bytes, thread: None })
+        let mut bytes = decompress(Box::new(Counted { raw, count: Arc::clone(&raw_bytes) }))?;
+        if !breaks.is_empty() {
+            bytes = Box::new(Broken { bytes, offset: 0, breaks: breaks.iter().copied().collect() });
+        }
+        Ok(Self { origin: Origin::File(bytes), bytes: Vec::new(), raw_bytes, is_open_ended: false, thread: None })
+    }
+
+    /// For a reader that is handed its text in another way.
+    #[cfg(feature = "kafka")]
+    pub fn empty() -> Self {
+        Self {
+            origin: Origin::Over(Ok(())),
+            bytes: Vec::new(),
+            raw_bytes: Arc::default(),
+            is_open_ended: false,
+            thread: None,
+        }
     }
 
     /// Reads on a thread of its own, which ends with the stream or at its first read after the supply is dropped.
@@ -52,7 +75,13 @@ impl Supply {
                 sender.send(Err(error)).ok();
             }
         })?;
-        Ok(Self { origin: Origin::Stream(receiver), bytes: Vec::new(), raw_bytes, thread: Some(thread) })
+        Ok(Self {
+            origin: Origin::Stream(receiver),
+            bytes: Vec::new(),
+            raw_bytes,
+            is_open_ended: false,
+            thread: Some(thread),
+        })
     }
 
     pub fn raw_bytes(&self) -> u64 {
@@ -66,6 +95,7 @@ impl Supply {
             Origin::Over(end) => return end.clone().map(|()| false),
             Origin::File(file) => match read_block(file, &mut self.bytes) {
                 Ok(BLOCK) => return Ok(true),
+                Ok(count) if self.is_open_ended => return if count > 0 { Ok(true) } else { Err(Halt::Idle) },
                 end => end.map(drop),
             },
             Origin::Stream(blocks) => {
@@ -141,6 +171,25 @@ fn forward(raw: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<(
             Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
             _ => {}
         }
+    }
+}
+
+struct Broken {
+    bytes: Bytes,
+    offset: u64,
+    breaks: VecDeque<u64>,
+}
+
+impl Read for Broken {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let room = self.breaks.front().map_or(u64::MAX, |next| next.saturating_sub(self.offset));
+        if room == 0 {
+            self.breaks.pop_front();
+            return (&b"\n"[..]).read(buffer);
+        }
+        let count = self.bytes.by_ref().take(room).read(buffer)?;
+        self.offset += count as u64;
+        Ok(count)
     }
 }
 

@@ -60,6 +60,24 @@ impl Window {
         (&self.text, self.ended)
     }
 
+    /// Makes one message the whole of the input.
+    #[cfg(feature = "kafka")]
+    pub fn load(&mut self, message: &str, line: u64) {
+        self.text.clear();
+        self.text.push_str(message);
+        (self.start, self.line, self.ended, self.blank_bytes) = (0, line, true, 0);
+        if self.line_ends != LineEnds::AsTheyAre {
+            self.unify_line_ends();
+        }
+    }
+
+    /// Gives back the memory of what has been consumed.
+    pub fn shrink(&mut self) {
+        self.text = self.text.split_off(std::mem::take(&mut self.start));
+        self.text.shrink_to_fit();
+        self.decoder.supply.bytes.shrink_to_fit();
+    }
+
     /// From here on CRLF and CR are `\n`.
     pub fn unify_line_ends(&mut self) {
         self.line_ends = LineEnds::Unified { after_cr: false };

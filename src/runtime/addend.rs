@@ -15,7 +15,7 @@ pub struct Addend {
 impl Addend {
     /// Adds the keys that `worker` of `workers` owns.
     pub fn add_to(&self, table: &mut KeyTable, documents: bool, worker: usize, workers: usize) -> Result<(), Error> {
-        let reader = SumsReader::open(&self.run, &self.sums)?;
+        let reader = SumsReader::open_briefly(&self.run, &self.sums)?;
         if !documents {
             return reader.for_each_owned(worker, workers, |entry| Ok(table.absorb(entry.key, &entry.state())?));
         }

@@ -1,13 +1,13 @@
 //! What the workers of a process have in common.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::feed::Feed;
 use super::{Observer, Prepared};
 use crate::cluster::Abort;
 use crate::input::ReadOptions;
-use crate::source::{FileSource, FollowedSource, PipeSource, RecordSource, Source};
+use crate::source::{PipeSource, RecordSource, Replayable, Source, Terms};
 
 pub struct Context {
     pub job: Prepared,
@@ -20,28 +20,43 @@ pub struct Context {
     /// In each process.
     pub workers: usize,
     pub processes: usize,
+    /// The first epoch that `--publish` has yet to copy, which must not be pruned.
+    pub first_uncopied: Arc<AtomicU32>,
 }
 
-/// The one place that knows the kinds of source.
-fn sources(job: &Prepared, observer: &Observer, processes: usize) -> Vec<Arc<dyn Source>> {
-    let options = ReadOptions::of(&job.run.settings);
-    let files = FileSource::new(options.clone(), job.run.folder.path());
-    let mut sources: Vec<Arc<dyn Source>> = Vec::new();
-    sources.push(if job.follows() { Arc::new(FollowedSource::new(files)) } else { Arc::new(files) });
-    if let Some(sink) = &job.records {
-        sources.push(Arc::new(RecordSource::new(sink.clone(), processes, options)));
-    } else if !job.pipes.is_empty() {
-        sources.push(Arc::new(PipeSource::new(&job.pipes, job.process, processes, options, observer.stop.clone())));
+/// How the job's files, objects and topics are read.
+pub fn terms(job: &Prepared, observer: &Observer) -> Terms {
+    Terms {
+        options: ReadOptions::of(&job.run.settings),
+        output: job.run.folder.path().into(),
+        follows: job.follows(),
+        expects_more: job.follows() || job.flags.resume == Some(true),
+        kafka_config: job.flags.kafka_config.clone(),
+        stop: observer.stop.clone(),
     }
-    sources
+}
+
+fn stream(job: &Prepared, observer: &Observer, processes: usize) -> Option<Arc<dyn Source>> {
+    let options = ReadOptions::of(&job.run.settings);
+    match &job.records {
+        Some(sink) => Some(Arc::new(RecordSource::new(sink.clone(), processes, options))),
+        None if job.pipes.is_empty() => None,
+        None => Some(Arc::new(PipeSource::new(&job.pipes, job.process, processes, options, observer.stop.clone()))),
+    }
 }
 
 impl Context {
-    pub fn new(job: Prepared, observer: Observer, workers: usize, processes: usize) -> Self {
-        let sources = sources(&job, &observer, processes);
-        let (replayable, stream) = (sources[0].clone(), sources.iter().find(|source| !source.is_replayable()).cloned());
+    pub fn new(
+        job: Prepared,
+        observer: Observer,
+        workers: usize,
+        processes: usize,
+        first_uncopied: Arc<AtomicU32>,
+    ) -> Self {
+        let replayable: Arc<dyn Source> = Arc::new(Replayable::new(terms(&job, &observer)));
+        let stream = stream(&job, &observer, processes);
         let feed = Feed::new(replayable.clone(), stream.clone(), job.run.folder.spool_path(), job.process, processes);
-        Self { job, observer, abort: Abort::default(), replayable, stream, feed, workers, processes }
+        Self { job, observer, abort: Abort::default(), replayable, stream, feed, workers, processes, first_uncopied }
     }
 
     /// Whether a long pass should be cut short.

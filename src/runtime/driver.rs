@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use timely::worker::Worker;
 
 use super::context::Context;
-use super::feed::Order;
+use super::feed::{Order, Progress};
 use super::ledger::{Findings, Ledger, empty_input};
 use super::peers::{Failure, Peers};
 use super::phase::{self, Report};
@@ -18,7 +18,7 @@ use super::policy::{Action, Heard, Policy, Standing, Store, Upcoming};
 use super::schedule::{Plan, Schedule};
 use super::start::{self, Start};
 use super::{Happening, Totals};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::flow::{Barrier, Closing, Environment, Graph, Load, Outcome, Save};
 use crate::metrics::unix_millis;
 use crate::sketch::{Decay, Epoch};
@@ -26,6 +26,11 @@ use crate::store::{Folder, Manifest, OpenEpoch, Rejects};
 
 /// While the drivers wait for the graph, they tell each other this often whether one has been asked to stop.
 const WAIT: Duration = Duration::from_millis(100);
+
+/// A checkpoint is cheap once a second has passed for this many bytes of counters, and this long in any case. It then
+/// takes about a twentieth of the time.
+const CHEAP_BYTES_A_SECOND: f64 = 6e6;
+const CHEAP_AFTER: Duration = Duration::from_millis(50);
 
 /// What a worker tells the others after every phase, whether it has read or waited.
 #[derive(Clone, Serialize, Deserialize)]
@@ -61,17 +66,19 @@ pub fn drive<'a>(worker: &'a mut Worker, context: &'a Context) -> Result<Totals,
     };
     let written = Rc::new(RefCell::new(Totals::default()));
     let (totals, hear) = (written.clone(), context.observer.hear.clone());
-    let graph = Graph::build(worker, &env, operators, move |Outcome { published, noted }| {
+    let graph = Graph::build(worker, &env, operators, move |Outcome { published, is_postponed, noted }| {
         let totals = &mut *totals.borrow_mut();
         totals.read.add(noted);
-        *(if published.is_some() { &mut totals.epochs } else { &mut totals.pending_epochs }) += 1;
+        totals.epochs += published.len() as u64;
+        totals.pending_epochs += u64::from(*is_postponed);
         published.iter().for_each(|manifest| hear(Happening::Published(manifest)));
     });
 
     let (job, peers) = (&context.job, Peers::new(worker, context.workers, &context.abort));
     let first_epoch = state.pending.first().map_or(state.epoch, |pending| pending.manifest.index);
-    let mut policy =
-        Policy::new(job.is_live() || job.run.settings.keep_sums, opening.published.map(|newest| newest.0), first_epoch);
+    // An epoch that keeps its sums has all that a checkpoint costs anyway, and one that waits would take up disk.
+    let checkpoints_every_epoch = job.is_live() || job.run.settings.keep_sums || job.run.settings.keep_epochs.is_some();
+    let mut policy = Policy::new(checkpoints_every_epoch, opening.published.map(|newest| newest.0), first_epoch);
     // Sums that an epoch keeps are pruned with it. If later epochs keep none, the checkpoint needs a copy of its own.
     let is_borrowed = state.sums.as_ref().is_some_and(|sums| !Folder::is_checkpoints(&sums.top.folder));
     policy.hear(Heard {
@@ -87,6 +94,7 @@ pub fn drive<'a>(worker: &'a mut Worker, context: &'a Context) -> Result<Totals,
             rejects,
             observer: &context.observer,
             metrics: env.metrics.clone(),
+            follows: job.follows(),
         },
         published: opening.published,
         session: opening.session,
@@ -112,23 +120,48 @@ pub fn drive<'a>(worker: &'a mut Worker, context: &'a Context) -> Result<Totals,
     outcome.map(|()| Totals { interrupted, open_records: driver.ledger.state.tally.records, ..totals })
 }
 
+/// The progress of those processes that have read different inputs. Where all read the same ones and each keeps a share,
+/// they must have come equally far, or else the sums hold part of a batch and must not be stored.
+fn distinct_readers<'p>(
+    order: &Order,
+    all: &'p [&'p Progress],
+    cause: Option<&Error>,
+) -> Result<&'p [&'p Progress], Error> {
+    if !matches!(order, Order::Splits(order) if order.inputs.iter().any(|input| input.1.is_none())) {
+        return Ok(all);
+    } else if all.windows(2).all(|two| two[0].positions == two[1].positions) {
+        return Ok(&all[..all.len().min(1)]);
+    }
+    let cause = cause.map_or("the processes see different contents in an input".into(), Error::to_string);
+    Err(Error::new(ErrorKind::InputChanged, format!("{cause}\nThe last checkpoint is whole; go on with --resume.")))
+}
+
 impl Driver<'_> {
     fn run(&mut self) -> Result<(), Failure> {
         self.reopen_pending_epochs()?;
         loop {
-            let plan = self.planner.plan(&mut self.ledger, &mut self.policy, &mut self.peers)?;
+            let plan = match self.planner.plan(&mut self.ledger, &mut self.policy, &mut self.peers) {
+                Err(Failure::Agreed(error)) => return self.fail(error, self.planner.has_begun()),
+                plan => plan?,
+            };
             let state = &self.ledger.state;
             let (open, is_full) = (state.open.as_ref().map(|open| open.period), self.planner.schedule.room(state) == 0);
             let upcoming = plan.as_ref().map(|plan| Upcoming {
                 period: plan.period,
                 is_perishable: self.has_previewed || matches!(plan.order, Order::Stream(_)),
             });
+            let has_held_epochs = self.policy.has_held_epochs();
             match self.policy.decide(Standing { epoch: state.epoch, open, is_full }, upcoming) {
                 Action::Read => plan.map_or(Ok(()), |plan| self.read(&plan))?,
                 Action::Wait => drop(self.wait()?),
                 Action::Close { with_checkpoint, is_last } => self.close(with_checkpoint, is_last)?,
                 Action::CloseAgain => self.close(false, false)?,
                 Action::Checkpoint(store) => self.checkpoint(store)?,
+                // A checkpoint that publishes epochs excuses their absence. The last one should not.
+                Action::Finish(store) if has_held_epochs => {
+                    self.checkpoint(store)?;
+                    return self.finish(Store::Positions);
+                }
                 Action::Finish(store) => return self.finish(store),
             }
         }
@@ -170,7 +203,11 @@ impl Driver<'_> {
         };
         let (reports, all): (Vec<Report>, Vec<Status>) = self.peers.gather((report, status))?.into_iter().unzip();
         let first_unwritten = all.iter().filter_map(|status| status.first_unwritten).min();
+        let total = |of: fn(Load) -> u64| all.iter().map(|status| of(status.load)).sum::<u64>();
+        let cheap_after =
+            CHEAP_AFTER + Duration::from_secs_f64(total(|load| load.counter_bytes) as f64 / CHEAP_BYTES_A_SECOND);
         self.policy.hear(Heard {
+            checkpoint_is_cheap: all[0].since_checkpoint >= cheap_after,
             has_records: reports.iter().any(|report| report.findings.tally.records > 0),
             stop: all.iter().any(|status| status.stop),
             checkpoint_is_due: all[0].since_checkpoint >= self.context.job.flags.checkpoint_interval(),
@@ -179,7 +216,6 @@ impl Driver<'_> {
         // The pipes and the search of this process go by its own flag.
         self.env.stop.fetch_or(self.policy.is_stopping(), Ordering::Relaxed);
         self.planner.schedule.now = all[0].now;
-        let total = |of: fn(Load) -> u64| all.iter().map(|status| of(status.load)).sum();
         self.env.metrics.keys.set(total(|load| load.keys));
         self.env.metrics.counter_bytes.set(total(|load| load.counter_bytes));
         self.env.metrics.exchanged_bytes.set(total(|load| load.exchanged_bytes));
@@ -210,7 +246,7 @@ impl Driver<'_> {
             let periods = self.planner.schedule.periods_passed(state, plan.period);
             self.graph.prepare_decay((periods > 0).then(|| Decay::new(factor, periods)));
         }
-        let mut report = phase::read(self.context, &plan.order, &state.inputs, &mut self.graph, &mut self.peers)?;
+        let mut report = phase::read(self.context, &plan.order, state, &mut self.graph, &mut self.peers)?;
         report.findings.tally.add(&std::mem::take(&mut self.env.readings.borrow_mut().extracted));
         let opened_at = self.planner.schedule.now;
         let (mut reports, _) = self.confer(report)?;
@@ -226,14 +262,30 @@ impl Driver<'_> {
         let progress: Vec<_> = reports.iter().filter_map(|report| report.progress.as_ref()).collect();
         let bytes = self.planner.schedule.advance(&mut self.ledger.state, &plan.order, &progress, reports[0].took);
         metrics.read_bytes.add(bytes);
-        let advanced = self.ledger.advance(progress.iter().flat_map(|progress| progress.positions.iter().copied()));
+        let error = reports.iter().filter_map(|report| report.error.clone()).min_by_key(Error::is_transient);
+        let readers = distinct_readers(&plan.order, &progress, error.as_ref()).map_err(Failure::Agreed)?;
+        self.ledger.advance(readers.iter().flat_map(|progress| &progress.positions));
         self.ledger.count(findings)?;
         if self.peers.index() == 0 {
             (self.context.observer.hear)(Happening::Progress);
         }
-        let Some(error) = reports.into_iter().find_map(|report| report.error).or(advanced.err()) else { return Ok(()) };
-        // What a pipe gave before the error cannot be had again. A file can, and may be mended further back.
-        if let Order::Stream(_) = plan.order {
+        match error {
+            None if !matches!(plan.order, Order::Idle(_)) => self.planner.note_success(),
+            Some(error)
+                if !self.planner.survives(&error, &self.ledger)
+                    && !(error.is_transient() && self.policy.is_stopping()) =>
+            {
+                // What a pipe gave before the error cannot be had again. A file can, and may be mended further back.
+                return self.fail(error, matches!(plan.order, Order::Stream(_)));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Ends the run with an error that all workers have. The epochs that have closed are published first.
+    fn fail(&mut self, error: Error, keeps_open_epoch: bool) -> Result<(), Failure> {
+        if keeps_open_epoch || self.policy.has_held_epochs() {
             let store = self.policy.take_checkpoint();
             self.checkpoint(store)?;
         }
@@ -283,7 +335,8 @@ impl Driver<'_> {
         }
         self.checkpoint(store)?;
         let state = &self.ledger.state;
-        if has_ended && state.closed.records + state.tally.records == 0 {
+        let waits = state.inputs.iter().any(|input| input.read.waits);
+        if has_ended && state.closed.records + state.tally.records == 0 && !waits {
             let causes: String =
                 state.tally.skipped.iter().map(|(cause, count)| format!("; {cause}: {count}")).collect();
             return Err(Failure::Agreed(empty_input(&causes)));

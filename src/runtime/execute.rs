@@ -2,13 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::mpsc::sync_channel;
 
 use super::context::Context;
-use super::{Observer, Prepared, Totals, driver};
+use super::{Happening, Observer, Prepared, Totals, driver};
 use crate::cluster::{self, Children, Hello, Membership, Mesh, Secret};
 use crate::error::Error;
+use crate::remote::{Copier, Turn};
 use crate::settings::Interval;
+use crate::sketch::Epoch;
 
 impl Prepared {
     fn hello(&self) -> Hello {
@@ -55,14 +58,47 @@ impl Prepared {
     }
 
     /// Runs to the end. However that comes, every thread has ended and the folder is unlocked when this returns.
-    pub fn execute(self, observer: &Observer) -> Result<Totals, Error> {
+    pub fn execute(mut self, observer: &Observer) -> Result<Totals, Error> {
         self.notices.iter().for_each(|notice| observer.notice(notice.clone()));
+        let first_uncopied = Arc::new(AtomicU32::new(u32::MAX));
+        let Some(url) = self.flags.publish.clone().filter(|_| self.process == 0) else {
+            return self.run_workers(observer, first_uncopied);
+        };
+        let (run, lock) = (self.run.clone(), self.lock.take());
+        let (copier, (wake, published)) =
+            (Copier::new(&url, run.folder.clone(), first_uncopied.clone())?, sync_channel(1));
+        let totals = std::thread::scope(|scope| {
+            let copying = std::thread::Builder::new().name("publisher".into());
+            let copying = copying.spawn_scoped(scope, move || copier.serve(&published, |text| observer.notice(text)));
+            let (copying, hear, more) = (copying.map_err(Error::no_thread)?, observer.hear.clone(), wake.clone());
+            let hear = Arc::new(move |happening: Happening<'_>| {
+                if let Happening::Published(_) = happening {
+                    let _ = more.try_send(Turn::More);
+                }
+                hear(happening);
+            });
+            let totals = self.run_workers(&Observer { hear, ..observer.clone() }, first_uncopied);
+            let _ = wake.send(Turn::Last);
+            let copied = copying.join().unwrap_or_else(|panic| Err(Error::of_panic(panic)));
+            totals.and_then(|totals| copied.map(|()| totals))
+        })?;
+        // These were kept for the copy.
+        if let Some(keep) =
+            run.settings.keep_epochs.filter(|_| run.folder.epochs().is_ok_and(|epochs| !epochs.is_empty()))
+        {
+            run.folder.prune(keep, Epoch(u32::MAX), &run.folder.checkpoint()?.folders())?;
+        }
+        drop(lock);
+        Ok(totals)
+    }
+
+    fn run_workers(self, observer: &Observer, first_uncopied: Arc<AtomicU32>) -> Result<Totals, Error> {
         let (mesh, _children) = self.join(&observer.stop)?;
         let (silence, workers, processes) = (self.flags.silence_limit(), mesh.workers, mesh.processes());
-        let context = Arc::new(Context::new(self, observer.clone(), workers, processes));
+        let context = Arc::new(Context::new(self, observer.clone(), workers, processes, first_uncopied));
         let shared = context.clone();
         let outcome = cluster::run_workers(mesh, silence, &context.abort, move |worker| driver::drive(worker, &shared));
-        if context.job.lock.is_some() {
+        if context.job.process == 0 {
             // If this fails, the next resume takes the spool away.
             let _ = context.job.run.folder.drop_spool();
         }

@@ -1,6 +1,5 @@
 //! The account of what has been read. Every worker keeps a copy, and they all change it alike.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -53,20 +52,13 @@ pub struct Ledger<'a> {
     pub observer: &'a Observer,
     /// Every process counts once, by its first worker. The others count into metrics that nobody reads.
     pub metrics: Arc<Metrics>,
+    pub follows: bool,
 }
 
 impl Ledger<'_> {
     pub fn admit(&mut self, discovered: Discovered) {
-        for (number, input) in discovered {
-            match number.and_then(|number| self.state.inputs.get_mut(number)) {
-                Some(known) => *known = input,
-                None => self.state.inputs.push(input),
-            }
-        }
-    }
-
-    pub fn unread_bytes(&self) -> u64 {
-        self.state.unfinished().map(|(_, input)| input.stamp.bytes).sum()
+        discovered.into_iter().for_each(|input| self.state.admit(input));
+        self.metrics.unread_messages.set(self.state.unread_messages());
     }
 
     pub fn count(&mut self, mut findings: Findings) -> Result<(), Error> {
@@ -86,26 +78,28 @@ impl Ledger<'_> {
         Ok(())
     }
 
-    /// Takes each process's positions, with whether the input ends there. Those that read the same input must agree.
-    pub fn advance(&mut self, positions: impl Iterator<Item = (u32, Position, bool)>) -> Result<(), Error> {
-        let mut heard = HashMap::new();
-        for (number, read, finished) in positions {
-            let input = &mut self.state.inputs[number as usize];
-            let name = &input.source.name;
-            match heard.insert(number, (read, finished)) {
-                Some(other) if other != (read, finished) => {
-                    let message =
-                        format!("the processes see different contents in {name}; it must not change while it is read");
-                    return Err(Error::new(ErrorKind::InputChanged, message));
-                }
-                None if finished && read.items == 0 && !input.is_stream && self.rejects.is_some() => {
-                    self.observer.notice(format!("{name} is empty: it has no records"));
-                }
-                _ => {}
-            }
+    /// Takes the positions that inputs have come to, each with whether the input ends there.
+    pub fn advance<'p>(&mut self, positions: impl Iterator<Item = &'p (u32, Position, bool)>) {
+        for &(number, read, finished) in positions {
+            let Some(input) = self.state.input_mut(number) else { continue };
             (input.read, input.finished) = (read, finished);
+            if finished {
+                self.note_end(number);
+            }
         }
-        Ok(())
+        self.metrics.unread_messages.set(self.state.unread_messages());
+    }
+
+    /// Says what is amiss with a file that has been read to its end. A followed one has not ended.
+    pub fn note_end(&self, number: u32) {
+        let tells = self.rejects.is_some() && !self.follows;
+        match self.state.input(number).filter(|input| input.is_file() && tells) {
+            Some(input) if input.seen().waits => self.observer.notice(source::waiting_notice(input)),
+            Some(input) if input.seen().items == 0 => {
+                self.observer.notice(format!("{} is empty: it has no records", input.source.name));
+            }
+            _ => {}
+        }
     }
 
     /// The state as a checkpoint holds it. The rejects that it counts are on the disk when this returns.
@@ -114,12 +108,18 @@ impl Ledger<'_> {
         Ok(Checkpoint { rejects_bytes, ..self.state.clone() })
     }
 
-    /// The error for a replay that does not arrive at the epochs that were published before a crash.
+    /// The error for a replay that does not arrive at the epochs that an earlier release published before a crash.
     pub fn diverged(&self) -> Error {
-        let files = self.state.inputs.iter().filter(|input| !input.is_stream);
-        let changed = files.filter(|input| FileVersion::of(&input.source.path).ok() != Some(input.stamp));
+        let files = self.state.inputs.iter().filter(|input| input.is_file());
+        let changed =
+            files.filter(|input| !FileVersion::of(&input.source.path).is_ok_and(|now| now.is_same(&input.stamp)));
         let names: Vec<&str> = changed.map(|input| &*input.source.name).take(3).collect();
-        source::changed(&if names.is_empty() { "the input".into() } else { names.join(" or ") })
+        let names = if names.is_empty() { "the input".into() } else { names.join(" or ") };
+        let message = format!(
+            "an earlier release has published epochs beyond its checkpoint, and {names} has changed since\nPut it back as it \
+             was. Or delete the epochs after the checkpoint from the folder `epochs`, and they are made of what is there now."
+        );
+        Error::new(ErrorKind::InputChanged, message)
     }
 }
 

@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use super::Prepared;
 use super::addend::Addend;
 use crate::error::{Error, ErrorKind};
+use crate::input::ReadOptions;
 use crate::settings::{RunFlags, SettingFlags, Settings, SettingsError};
 use crate::sketch::Counters;
-use crate::store::{Checkpoint, Folder, OpenEpoch, Run};
+use crate::store::{Checkpoint, Folder, InputState, OpenEpoch, Run};
 
 /// Why `run` cannot be added to `first`, if it cannot.
 fn objection(run: &Run, first: &Run, state: &Checkpoint) -> Result<Option<String>, Error> {
@@ -54,10 +55,11 @@ impl Prepared {
             if let Some(reason) = objection(run, first, &state)? {
                 return refuse(reason);
             }
-            for input in state.inputs.iter().filter(|input| input.is_started()) {
+            for input in state.inputs.iter().filter(|input| input.is_started() && input.read.digest != 0) {
                 let mut earlier = *by_records.entry((input.read.items, input.read.digest)).or_insert(number);
                 let (holder, read) = *by_path.entry(input.source.path.clone()).or_insert((number, input.read));
-                if holder != number && !input.is_stream && crate::source::holds_both(input, read, &run.settings) {
+                let holds_both = || crate::source::holds_both(input, read, &ReadOptions::of(&run.settings));
+                if holder != number && (input.is_partition || input.is_file() && holds_both()) {
                     earlier = holder;
                 }
                 if earlier != number {
@@ -68,12 +70,16 @@ impl Prepared {
                     ));
                 }
             }
-            let first_input = merged.inputs.len() as u32;
+            let first_input = merged.next_input;
             addends.extend(state.sums.map(|sums| Addend { run: run.clone(), sums, first_input }));
             merged.tally.add(&state.closed);
             merged.digest = merged.digest.wrapping_add(state.digest);
             merged.closed_period = merged.closed_period.max(state.closed_period);
-            merged.inputs.extend(state.inputs);
+            merged.first_period = merged.first_period.into_iter().chain(state.first_period).min();
+            merged.next_input += state.next_input;
+            merged.inputs.extend(
+                state.inputs.into_iter().map(|input| InputState { number: first_input + input.number, ..input }),
+            );
         }
         merged.open =
             Some(OpenEpoch { period: merged.closed_period.take().unwrap_or_default(), label: "merged".into() });

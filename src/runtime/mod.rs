@@ -10,6 +10,7 @@ mod context;
 mod driver;
 mod execute;
 mod feed;
+mod horizon;
 mod ledger;
 mod merge;
 mod observer;

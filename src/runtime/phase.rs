@@ -11,7 +11,7 @@ use super::peers::Peers;
 use crate::error::Error;
 use crate::flow::Graph;
 use crate::sketch::Counters;
-use crate::store::{InputState, Tally};
+use crate::store::{Checkpoint, Tally};
 
 /// What a worker has read in a phase.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -28,13 +28,13 @@ pub struct Report {
 pub fn read(
     context: &Context,
     order: &Order,
-    inputs: &[InputState],
+    run: &Checkpoint,
     graph: &mut Graph,
     peers: &mut Peers<'_>,
 ) -> Result<Report, Error> {
     let leads_process = peers.index().is_multiple_of(context.workers);
     if leads_process {
-        context.feed.begin(order, inputs);
+        context.feed.begin(order, run);
     }
     peers.barrier()?;
     let (began, mut report) = (Instant::now(), Report::default());

@@ -1,20 +1,33 @@
 //! Finds out what there is to read: asks the sources for their splits, and sorts a replay by date.
 
 use super::context::Context;
+use super::horizon::Calendar;
 use super::ledger::Ledger;
 use super::peers::{Failure, Peers};
 use super::policy::{Heard, Policy};
-use super::replay::Replay;
+use super::replay::{PassOrder, Replay};
 use super::schedule::{Plan, Schedule};
+use crate::error::{Error, ErrorKind};
+use crate::remote::is_object;
 use crate::settings::{CalendarUnit, EpochRule};
 use crate::sketch::mix;
 use crate::source::Source;
 
+/// A followed input is looked at no more often than this, in milliseconds. A listing of a bucket costs money.
+const LOOK_EVERY: i64 = 200;
+const LIST_EVERY: i64 = 1000;
+/// A run that does not follow its inputs gives up after this many transient errors in a row.
+const MOST_SETBACKS: u32 = 3;
+
 pub struct Planner<'a> {
     context: &'a Context,
     pub schedule: Schedule,
-    /// Whether the call's inputs have been discovered, and whether the dates of the known ones have been indexed.
-    discovered: bool,
+    /// When the call's inputs were last discovered, by the schedule's clock.
+    looked_at: Option<i64>,
+    /// Whether something has gone wrong that calls for another look, and how often since the last good phase.
+    must_look: bool,
+    setbacks: u32,
+    /// Whether the dates of the known inputs have been indexed.
     indexed: bool,
     /// Names the spool files of the last pass. No other attempt at this run comes to the same name.
     spool_name: u64,
@@ -22,7 +35,48 @@ pub struct Planner<'a> {
 
 impl<'a> Planner<'a> {
     pub fn new(context: &'a Context, schedule: Schedule, session: u64) -> Self {
-        Self { context, schedule, discovered: false, indexed: false, spool_name: session }
+        Self { context, schedule, looked_at: None, must_look: false, setbacks: 0, indexed: false, spool_name: session }
+    }
+
+    /// Decides whether the run goes on after an error, with another look at its inputs.
+    pub fn survives(&mut self, error: &Error, ledger: &Ledger<'_>) -> bool {
+        let (is_first, follows) = (self.setbacks == 0, self.context.job.follows());
+        self.setbacks = self.setbacks.saturating_add(1);
+        let survives = error.is_transient() && (follows || self.setbacks < MOST_SETBACKS);
+        if survives && is_first && ledger.rejects.is_some() && !self.context.is_ending() {
+            ledger.observer.notice(format!("{error}; trying again"));
+        }
+        (self.must_look, self.indexed) = (true, false);
+        self.looked_at = self.looked_at.map(|_| self.schedule.now);
+        survives
+    }
+
+    /// Whether the inputs have been discovered in this call.
+    pub fn has_begun(&self) -> bool {
+        self.looked_at.is_some()
+    }
+
+    pub fn note_success(&mut self) {
+        self.setbacks = 0;
+    }
+
+    fn look(&mut self, ledger: &mut Ledger<'_>, policy: &mut Policy, peers: &mut Peers<'_>) -> Result<(), Failure> {
+        let changes = self.discover(&*self.context.replayable, ledger, peers)?;
+        let is_first = self.looked_at.replace(self.schedule.now).is_none();
+        if changes > 0 || is_first {
+            ledger.state.forget_old_inputs();
+            self.schedule.divide(&ledger.state);
+            ledger.metrics.start_pass(ledger.state.unread_bytes(), false);
+            self.indexed = false;
+        }
+        if is_first && self.context.job.addends.is_empty() {
+            policy.note_new_inputs();
+        }
+        if ledger.state.unfinished().next().is_none() {
+            self.note_success();
+        }
+        self.must_look = false;
+        Ok(())
     }
 
     /// What to read next; `None` at the end of the input.
@@ -32,20 +86,37 @@ impl<'a> Planner<'a> {
         policy: &mut Policy,
         peers: &mut Peers<'_>,
     ) -> Result<Option<Plan>, Failure> {
+        match self.try_to_plan(ledger, policy, peers) {
+            // At the first look, a server that does not answer is more likely a wrong address than an outage.
+            Err(Failure::Agreed(error))
+                if (self.looked_at.is_some() || error.kind() != ErrorKind::Io) && self.survives(&error, ledger) =>
+            {
+                Ok(Some(self.schedule.pause(&ledger.state)))
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn try_to_plan(
+        &mut self,
+        ledger: &mut Ledger<'_>,
+        policy: &mut Policy,
+        peers: &mut Peers<'_>,
+    ) -> Result<Option<Plan>, Failure> {
         let (context, catching_up) = (self.context, policy.is_catching_up(ledger.state.epoch));
-        let is_endless = context.replayable.is_endless();
+        let is_endless = context.job.follows();
+        let wants_to_look =
+            self.looked_at.is_none() || self.must_look || is_endless && ledger.state.unfinished().next().is_none();
         // A run that catches up must first arrive at its published epochs, with the inputs that it knew then.
-        let may_discover = !catching_up && !policy.is_stopping();
-        if may_discover && (!self.discovered || is_endless && ledger.state.unfinished().next().is_none()) {
-            let is_first = !std::mem::replace(&mut self.discovered, true);
-            if self.discover(&*context.replayable, ledger, peers)? > 0 || is_first {
-                self.schedule.divide(&ledger.state);
-                ledger.metrics.start_pass(ledger.unread_bytes(), false);
-                self.indexed = false;
+        if wants_to_look && !catching_up && !policy.is_stopping() {
+            let every =
+                if ledger.state.roots.iter().any(|root| is_object(&root.path)) { LIST_EVERY } else { LOOK_EVERY };
+            if self.looked_at.is_none_or(|then| !(0..every).contains(&(self.schedule.now - then))) {
+                self.look(ledger, policy, peers)?;
             }
-            if is_first && context.job.addends.is_empty() {
-                policy.note_new_inputs();
-            }
+        }
+        if self.must_look && !catching_up {
+            return Ok(Some(self.schedule.pause(&ledger.state)));
         }
         if let EpochRule::Calendar(unit) = context.job.run.settings.epoch
             && !std::mem::replace(&mut self.indexed, true)
@@ -63,8 +134,9 @@ impl<'a> Planner<'a> {
             return Ok(state.open.as_ref().map(|open| Plan { period: open.period + 1, ..self.schedule.idle(state) }));
         }
         if let Some(stream) = context.stream.as_ref().filter(|_| !self.schedule.has_streams()) {
-            let splits = self.discover(&**stream, ledger, peers)?;
-            self.schedule.add_streams(ledger.state.inputs.len() - splits..ledger.state.inputs.len());
+            let first = ledger.state.next_input;
+            self.discover(&**stream, ledger, peers)?;
+            self.schedule.add_streams(first..ledger.state.next_input);
         }
         Ok(self.schedule.stream(&ledger.state).or_else(|| is_endless.then(|| self.schedule.idle(&ledger.state))))
     }
@@ -89,14 +161,21 @@ impl<'a> Planner<'a> {
         if peers.index() == 0 {
             self.context.job.run.folder.drop_spool()?;
         }
-        ledger.metrics.start_pass(ledger.unread_bytes(), true);
+        ledger.metrics.start_pass(ledger.state.unread_bytes(), true);
         peers.barrier()?;
         self.spool_name = mix(self.spool_name);
-        let Some((replay, findings)) =
-            Replay::index(self.context, &mut ledger.state, unit, catching_up, self.spool_name, peers)?
-        else {
+        let (numbers, pass): (Vec<u32>, _) = (
+            ledger.state.unfinished().map(|(number, _)| number).collect(),
+            PassOrder {
+                calendar: Calendar { unit, now: self.schedule.now },
+                known_only: catching_up,
+                name: self.spool_name,
+            },
+        );
+        let Some((replay, findings)) = Replay::index(self.context, &mut ledger.state, pass, peers)? else {
             return Ok(false);
         };
+        numbers.into_iter().for_each(|number| ledger.note_end(number));
         ledger.metrics.start_pass(replay.bytes(), false);
         self.schedule.replay = replay;
         ledger.count(findings)?;

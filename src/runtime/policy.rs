@@ -36,6 +36,8 @@ pub struct Heard {
     pub stop: bool,
     /// Whether the time between checkpoints has passed.
     pub checkpoint_is_due: bool,
+    /// Whether so much time has passed since the last that another would add little to it.
+    pub checkpoint_is_cheap: bool,
     /// The commit is through with all epochs before this.
     pub first_unwritten: Epoch,
 }
@@ -57,7 +59,7 @@ pub enum Action {
         with_checkpoint: bool,
         is_last: bool,
     },
-    /// Close an epoch that was published before a crash.
+    /// Close an epoch that an earlier release published before a crash.
     CloseAgain,
     Checkpoint(Store),
     /// Take a last checkpoint, and end when it has been written.
@@ -66,16 +68,18 @@ pub enum Action {
 
 #[derive(Clone, Debug, Default)]
 pub struct Policy {
-    /// Files can be replayed to the same epochs after a crash. A pipe, a growing folder or the clock cannot, and an
-    /// epoch that keeps its sums has all that a checkpoint costs anyway.
+    /// An epoch is published with the next checkpoint. A replay takes those only as often as they are cheap, and so may
+    /// publish several epochs at once. A live run has users waiting for each.
     checkpoints_every_epoch: bool,
-    /// The newest epoch at the start. The checkpoint may be older: the run then catches up, and publishes nothing
-    /// until it has.
+    /// The newest epoch at the start. In format 1 the checkpoint may be older: the run then catches up, and
+    /// publishes nothing until it has.
     published: Option<Epoch>,
     first_unwritten: Epoch,
     sums_have_changed: bool,
     inputs_have_changed: bool,
     checkpoint_is_due: bool,
+    checkpoint_is_cheap: bool,
+    has_held_epochs: bool,
     is_stopping: bool,
 }
 
@@ -87,11 +91,11 @@ impl Policy {
     pub fn hear(&mut self, heard: Heard) {
         self.sums_have_changed |= heard.has_records;
         self.is_stopping |= heard.stop;
-        self.checkpoint_is_due = heard.checkpoint_is_due;
+        (self.checkpoint_is_due, self.checkpoint_is_cheap) = (heard.checkpoint_is_due, heard.checkpoint_is_cheap);
         self.first_unwritten = self.first_unwritten.max(heard.first_unwritten);
     }
 
-    /// Asks for a checkpoint before anything else. A replay after a crash must find the inputs as they are now.
+    /// Asks for a checkpoint before anything else. A resume then knows the inputs, however soon a crash comes.
     pub fn note_new_inputs(&mut self) {
         self.inputs_have_changed = true;
     }
@@ -115,8 +119,18 @@ impl Policy {
 
     /// Notes that a checkpoint is taken now, and tells what it has to store.
     pub fn take_checkpoint(&mut self) -> Store {
-        (self.checkpoint_is_due, self.inputs_have_changed) = (false, false);
+        (self.checkpoint_is_due, self.checkpoint_is_cheap) = (false, false);
+        (self.inputs_have_changed, self.has_held_epochs) = (false, false);
         if std::mem::take(&mut self.sums_have_changed) { Store::PositionsAndSums } else { Store::Positions }
+    }
+
+    /// Whether an epoch has closed that only a checkpoint will publish.
+    pub fn has_held_epochs(&self) -> bool {
+        self.has_held_epochs
+    }
+
+    fn wants_checkpoint(&self) -> bool {
+        self.checkpoint_is_due || self.checkpoint_is_cheap && self.has_held_epochs
     }
 
     fn close(&mut self, epoch: Epoch, is_last: bool) -> Action {
@@ -124,7 +138,8 @@ impl Policy {
         if self.is_catching_up(epoch) {
             return Action::CloseAgain;
         }
-        let with_checkpoint = is_last || self.checkpoint_is_due || self.checkpoints_every_epoch;
+        self.has_held_epochs = true;
+        let with_checkpoint = is_last || self.wants_checkpoint() || self.checkpoints_every_epoch;
         if with_checkpoint {
             self.take_checkpoint();
         }
@@ -144,7 +159,7 @@ impl Policy {
             (None, None) => Action::Finish(self.take_checkpoint()),
             (Some(_), None) => self.close(standing.epoch, true),
             (Some(open), Some(next)) if open != next.period || standing.is_full => self.close(standing.epoch, false),
-            (Some(_), Some(_)) if self.checkpoint_is_due && can_checkpoint => {
+            (Some(_), Some(_)) if self.wants_checkpoint() && can_checkpoint => {
                 Action::Checkpoint(self.take_checkpoint())
             }
             (None, Some(_)) if self.must_wait_before(standing.epoch) => Action::Wait,

@@ -9,7 +9,7 @@ use crate::features::WordLists;
 use crate::input::{self, InputFile, ReadOptions};
 use crate::settings::{EpochRule, Format, Rank, RunFlags, SettingFlags};
 use crate::sketch::Counters;
-use crate::source::{RecordSink, is_pipe};
+use crate::source::{RecordSink, Replayable, is_pipe, is_topic, is_url};
 use crate::store::{Checkpoint, Folder, FolderLock, Run};
 
 /// What a caller asks for.
@@ -93,7 +93,12 @@ impl Prepared {
                     .or(Err(error))
             })?;
         }
-        let sources = input::discover(&paths, Some(folder.path()))?.sources;
+        let (urls, local): (Vec<PathBuf>, Vec<PathBuf>) = paths.iter().cloned().partition(|path| is_url(path));
+        urls.iter()
+            .map(AsRef::as_ref)
+            .chain(flags.publish.as_ref().map(Path::new))
+            .try_for_each(Replayable::check_address)?;
+        let sources = input::discover(&local, Some(folder.path()))?.sources;
         let is_triples =
             |first| input::detect_format(first, &ReadOptions::default()).is_ok_and(|format| format == Format::Triples);
         if given.format.is_none_or(|format| format == Format::Auto) && sources.first().is_some_and(is_triples) {
@@ -136,6 +141,9 @@ impl Prepared {
         if settings.is_documents() && settings.rank == Rank::Sums {
             notices.push("--rank has no effect: the pairs of documents always have their true cosines".into());
         }
+        if flags.kafka_config.is_some() && has_input && !urls.iter().any(|url| is_topic(url)) {
+            notices.push("--kafka-config has no effect: no input is a kafka:// topic".into());
+        }
         let job = Self {
             run: Run { folder, settings },
             flags,
@@ -160,7 +168,7 @@ impl Prepared {
         if self.records.is_some() && !self.pipes.is_empty() {
             usage("a job takes records from an iterator or from a pipe, not both")
         } else if self.follows() && self.has_stream() {
-            usage("--follow watches folders; a pipe is followed without it")
+            usage("--follow watches files, buckets and topics; a pipe is followed without it")
         } else if self.follows() && self.run.settings.epoch == EpochRule::All {
             usage(
                 "with --follow the input never ends, so --epoch all would publish nothing; choose another, such as --epoch wall:10s",

@@ -1,17 +1,18 @@
 //! A replay by date: one pass sets the records aside by period, and the epochs are then read from there.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::task::Waker;
 
 use serde::{Deserialize, Serialize};
 
 use super::context::Context;
 use super::feed::{Piece, SpoolWriter};
+use super::horizon::{Calendar, Extent};
 use super::ledger::Findings;
 use super::peers::{Failure, Peers};
 use crate::error::Error;
-use crate::input::Position;
-use crate::settings::CalendarUnit;
+use crate::input::{InputError, Position, REJECTED, Reject};
+use crate::settings::OnBadRecord;
 use crate::source::{self, Next};
 use crate::store::{Checkpoint, InputState, Stretch};
 
@@ -33,14 +34,21 @@ struct Indexed {
 pub struct Replay {
     pieces: VecDeque<Piece>,
     /// How many of them each input has.
-    left: Vec<usize>,
+    left: HashMap<u32, usize>,
+}
+
+#[derive(Clone, Copy)]
+pub struct PassOrder {
+    pub calendar: Calendar,
+    /// Whether to pass over all that lies beyond the stretches that the inputs have.
+    pub known_only: bool,
+    /// The workers' spool files have this name, plus their index.
+    pub name: u64,
 }
 
 struct Pass<'a> {
     context: &'a Context,
-    unit: CalendarUnit,
-    /// Whether to pass over all that lies beyond the stretches that the inputs have.
-    known_only: bool,
+    order: PassOrder,
     spool: SpoolWriter,
     indexed: Indexed,
 }
@@ -49,60 +57,66 @@ impl Pass<'_> {
     fn read(&mut self, number: u32, input: &InputState) -> Result<(), Error> {
         let (observer, mut reader) = (&self.context.observer, self.context.replayable.open(input, Waker::noop())?);
         let (known, mut replayed, mut bytes) = (input.stretches.last().map_or(0, |last| last.end.items), 0u64, 0);
-        while let Next::Batch(mut batch) = reader.read(u64::MAX)? {
+        let PassOrder { calendar, known_only, .. } = self.order;
+        loop {
+            // No batch lies across the end of what is known, whose rejects have been counted.
+            let known_items = known.checked_sub(reader.position().items).filter(|&items| items > 0);
+            let Next::Batch(mut batch) = reader.read(known_items.unwrap_or(u64::MAX))? else { break };
             if self.context.is_ending() {
                 self.indexed.interrupted = true;
                 return Ok(());
             }
-            for record in batch.records.iter().filter(|record| record.number < known || !self.known_only) {
-                let period = self.unit.period(record.time.unwrap_or_default());
+            for record in batch.records.iter().filter(|record| record.number < known || !known_only) {
+                let period = calendar.unit.period(record.time.unwrap_or_default());
                 let stretch = input.stretches.partition_point(|stretch| stretch.end.items <= record.number);
-                if input.stretches.get(stretch).is_some_and(|stretch| (period, record.number) < stretch.next) {
-                    replayed = replayed.wrapping_add(record.hash);
-                } else {
-                    self.spool.push((number, stretch as u32, period), &batch, record)?;
+                match input.stretches.get(stretch) {
+                    Some(known) if known.horizon.is_some_and(|horizon| period >= horizon) => {}
+                    Some(known) if (period, record.number) < known.next => {
+                        replayed = replayed.wrapping_add(record.hash)
+                    }
+                    _ => self.spool.push((number, stretch as u32, period), &batch, record)?,
                 }
             }
-            if reader.position().items > known && !self.known_only {
+            if reader.position().items > known && !known_only {
                 self.indexed.findings.take_from(&mut batch);
                 self.indexed.findings.cap_rejects(MOST_REJECTS);
             }
             observer.metrics.read_bytes.add(reader.bytes_read().saturating_sub(bytes) * self.context.processes as u64);
             bytes = reader.bytes_read();
         }
-        if replayed != input.replayed {
-            return Err(source::changed(&input.source.name));
+        // A message is known by its offset, and compaction may have taken some away.
+        if replayed != input.replayed && !input.is_partition {
+            return Err(source::changed(&input.source.path));
         }
-        self.indexed.ends.extend((!self.known_only).then_some((number, reader.position())));
+        self.indexed.ends.extend((!known_only).then_some((number, reader.position())));
         Ok(self.spool.flush()?)
     }
 }
 
 impl Replay {
     /// Indexes the unfinished inputs and gives them their stretches. Returns `None` if a signal cut the pass short.
-    /// The workers' spool files are named `name`, plus their index.
     pub fn index(
         context: &Context,
         state: &mut Checkpoint,
-        unit: CalendarUnit,
-        known_only: bool,
-        name: u64,
+        order: PassOrder,
         peers: &mut Peers<'_>,
     ) -> Result<Option<(Self, Findings)>, Failure> {
+        let PassOrder { calendar, known_only, name } = order;
         let mut inputs: Vec<_> =
             state.unfinished().filter(|(_, input)| !known_only || !input.stretches.is_empty()).collect();
         inputs.sort_by_key(|(_, input)| std::cmp::Reverse(input.stamp.bytes));
         let spool = SpoolWriter::create(context.job.run.folder.spool_path(), name.wrapping_add(peers.index() as u64))?;
-        let mut pass = Pass { context, unit, known_only, spool, indexed: Indexed::default() };
+        let mut pass = Pass { context, order, spool, indexed: Indexed::default() };
         let mut own = inputs.into_iter().skip(peers.index()).step_by(peers.size());
         let error = own.try_for_each(|(number, input)| pass.read(number, input)).err();
-        let Pass { spool, indexed, .. } = pass;
+        let Pass { spool, mut indexed, .. } = pass;
+        indexed.interrupted |= error.as_ref().is_some_and(Error::is_transient) && context.is_ending();
         let pieces = spool.finish();
         let all = peers.gather(Indexed { pieces, error, ..indexed })?;
-        if let Some(error) = all.iter().find_map(|part| part.error.clone()) {
-            return Err(Failure::Agreed(error));
-        } else if all.iter().any(|part| part.interrupted) {
+        if all.iter().any(|part| part.interrupted) {
             return Ok(None);
+        } else if let Some(error) = all.iter().find_map(|part| part.error.clone()) {
+            return Err(Failure::Agreed(error));
         }
 
         let (mut pieces, mut ends, mut findings) = (Vec::new(), Vec::new(), Findings::default());
@@ -111,33 +125,42 @@ impl Replay {
             ends.extend(part.ends);
             findings.add(part.findings);
         }
+        let (horizon, far) = take_far_pieces(&mut pieces, state, calendar);
+        if !far.is_empty() {
+            findings.add(peers.broadcast(|| reject(&far, state, calendar, context))?.map_err(Failure::Agreed)?);
+        }
         let late_before = state.closed_period.map_or(i64::MIN, |closed| closed + 1);
         let first_new = pieces.iter().map(|piece| piece.period).filter(|&period| period >= late_before).min();
         let floor =
             state.open.as_ref().map(|open| open.period).or(first_new).or(state.closed_period).unwrap_or(i64::MIN);
         for (number, end) in ends {
-            let stretches = &mut state.inputs[number as usize].stretches;
+            let Some(InputState { stretches, .. }) = state.input_mut(number) else { continue };
             match stretches.last_mut() {
                 // An input that was mended may have become shorter.
                 Some(last) if last.end.items >= end.items => last.end = end,
-                _ => stretches.push(Stretch { end, floor, late_before: late_before.max(floor), next: (i64::MIN, 0) }),
+                _ => stretches.push(Stretch {
+                    end,
+                    floor,
+                    late_before: late_before.max(floor),
+                    horizon,
+                    next: (i64::MIN, 0),
+                }),
             }
         }
-        let mut left = vec![0; state.inputs.len()];
+        let mut left = HashMap::new();
         for piece in &mut pieces {
-            piece.late =
-                piece.period < state.inputs[piece.input as usize].stretches[piece.stretch as usize].late_before;
-            left[piece.input as usize] += 1;
+            piece.late = stretch_of(state, piece).is_some_and(|stretch| piece.period < stretch.late_before);
+            *left.entry(piece.input).or_default() += 1;
         }
         pieces.sort_by_key(|piece| (Self::epoch_of(state, piece), piece.period, piece.input, piece.last_record));
-        (0..left.len()).filter(|&number| left[number] == 0).for_each(|number| finish(&mut state.inputs[number]));
+        state.inputs.iter_mut().filter(|input| !left.contains_key(&input.number)).for_each(finish);
         Ok(Some((Self { pieces: pieces.into(), left }, findings)))
     }
 
     /// The period of the epoch that a piece joins. Only a record that was mended can lie before the open one.
     fn epoch_of(state: &Checkpoint, piece: &Piece) -> i64 {
         let reached = state.reached_period().unwrap_or(i64::MIN);
-        piece.period.max(state.inputs[piece.input as usize].stretches[piece.stretch as usize].floor).max(reached)
+        piece.period.max(stretch_of(state, piece).map_or(i64::MIN, |stretch| stretch.floor)).max(reached)
     }
 
     pub fn bytes(&self) -> u64 {
@@ -156,15 +179,59 @@ impl Replay {
     /// Notes that the first `count` pieces have been added.
     pub fn advance(&mut self, state: &mut Checkpoint, count: usize) {
         for piece in self.pieces.drain(..count) {
-            let input = &mut state.inputs[piece.input as usize];
+            let (Some(input), Some(left)) = (state.input_mut(piece.input), self.left.get_mut(&piece.input)) else {
+                continue;
+            };
             input.stretches[piece.stretch as usize].next = (piece.period, piece.last_record + 1);
             input.replayed = input.replayed.wrapping_add(piece.digest);
-            self.left[piece.input as usize] -= 1;
-            if self.left[piece.input as usize] == 0 {
+            *left -= 1;
+            if *left == 0 {
                 finish(input);
             }
         }
     }
+}
+
+/// `None` for a piece that this pass has found for the first time, until its stretch is added.
+fn stretch_of<'a>(state: &'a Checkpoint, piece: &Piece) -> Option<&'a Stretch> {
+    state.input(piece.input)?.stretches.get(piece.stretch as usize)
+}
+
+/// Takes out the new pieces that are dated too far ahead, and returns them with the period from which they are.
+fn take_far_pieces(pieces: &mut Vec<Piece>, state: &Checkpoint, calendar: Calendar) -> (Option<i64>, Vec<Piece>) {
+    let (mut counts, mut rest) = (BTreeMap::new(), Extent::of(state.first_period, state.reached_period()));
+    for piece in pieces.iter() {
+        match (stretch_of(state, piece), &mut rest) {
+            (None, _) => *counts.entry(piece.period).or_default() += piece.records,
+            (_, Some(rest)) => rest.last = rest.last.max(piece.period),
+            (_, none) => *none = Extent::of(None, Some(piece.period)),
+        }
+    }
+    let horizon = calendar.horizon(rest, state.closed.records + state.tally.records, &counts);
+    let is_far = |piece: &mut Piece| {
+        horizon.is_some_and(|horizon| piece.period >= horizon) && stretch_of(state, piece).is_none()
+    };
+    let mut far: Vec<Piece> = pieces.extract_if(.., is_far).collect();
+    far.sort_by_key(|piece| (piece.input, piece.last_record));
+    (horizon, far)
+}
+
+fn reject(pieces: &[Piece], state: &Checkpoint, calendar: Calendar, context: &Context) -> Result<Findings, Error> {
+    let (run, mut findings) = (&context.job.run, Findings::default());
+    for piece in pieces {
+        let (batch, cause) = (piece.read(&run.folder.spool_path())?, calendar.cause(piece.period));
+        let file = state.input(piece.input).map(|input| input.source.name.clone()).unwrap_or_default();
+        for record in &batch.records {
+            let (file, line, cause) = (file.clone(), record.line, cause.clone());
+            if run.settings.on_bad_record == OnBadRecord::Stop {
+                return Err(InputError::Malformed { file, line, cause }.into());
+            }
+            findings.rejects.push(Reject { file, line, cause, record: batch.text(record).into() });
+        }
+        findings.tally.skip(REJECTED, piece.records);
+        findings.cap_rejects(MOST_REJECTS);
+    }
+    Ok(findings)
 }
 
 fn finish(input: &mut InputState) {

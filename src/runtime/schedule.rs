@@ -1,12 +1,14 @@
 //! What to read next, and for which epoch. Every worker works out the same from the same state.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::time::Duration;
 
 use super::context::Context;
 use super::feed::{Dates, Order, Progress, SplitOrder, StreamOrder, StreamStatus};
+use super::horizon::{Calendar, Extent};
 use super::replay::Replay;
-use crate::settings::{CalendarUnit, EpochRule};
+use crate::settings::{CalendarUnit, EpochRule, OnBadRecord};
 use crate::sketch::Counters;
 use crate::store::Checkpoint;
 
@@ -21,6 +23,7 @@ pub struct Plan {
 
 pub struct Schedule {
     rule: EpochRule,
+    on_bad_record: OnBadRecord,
     workers: usize,
     processes: usize,
     /// Whether updates must be applied in the order of the input.
@@ -29,7 +32,7 @@ pub struct Schedule {
     /// The batches that a process reads in a phase, which follow its speed.
     batches: usize,
     /// The process that reads each input alone, if one does.
-    readers: Vec<Option<usize>>,
+    readers: HashMap<u32, usize>,
     pub replay: Replay,
     /// Of each process. Empty until the run has come to its streams.
     streams: Vec<StreamStatus>,
@@ -45,12 +48,13 @@ impl Schedule {
         let wall = if let EpochRule::Wall(interval) = rule { interval.0 / 2 } else { PHASE };
         let mut schedule = Self {
             rule,
+            on_bad_record: job.run.settings.on_bad_record,
             workers: context.workers,
             processes: context.processes,
             in_order: job.run.settings.counters != Counters::Exact,
             phase: PHASE.min(wall).min(job.flags.checkpoint_interval()),
             batches: 2 * context.workers,
-            readers: Vec::new(),
+            readers: HashMap::new(),
             replay: Replay::default(),
             streams: Vec::new(),
             first_stream: 0,
@@ -68,17 +72,18 @@ impl Schedule {
     }
 
     /// Deals the unfinished inputs out to the processes by size. Those too large to be dealt evenly are read by all.
+    /// The partitions of a topic are much alike, and go round.
     pub fn divide(&mut self, state: &Checkpoint) {
-        let mut sizes: Vec<(u64, u32)> =
-            state.unfinished().map(|(number, input)| (input.stamp.bytes, number)).collect();
+        let (partitions, files): (Vec<_>, Vec<_>) = state.unfinished().partition(|(_, input)| input.is_partition);
+        let mut sizes: Vec<(u64, u32)> = files.into_iter().map(|(number, input)| (input.stamp.bytes, number)).collect();
         sizes.sort_unstable_by(|a, b| b.cmp(a));
         for shared in 0..=sizes.len() {
             let mut loads = vec![0u64; self.processes];
-            self.readers = vec![None; state.inputs.len()];
+            self.readers = partitions.iter().map(|&(number, _)| (number, number as usize % self.processes)).collect();
             for &(size, number) in &sizes[shared..] {
                 let process = (0..loads.len()).min_by_key(|&process| loads[process]).unwrap_or(0);
                 loads[process] += size + 1;
-                self.readers[number as usize] = Some(process);
+                self.readers.insert(number, process);
             }
             let total: u64 = sizes.iter().map(|size| size.0 + 1).sum();
             let mean = loads.iter().sum::<u64>() / self.processes as u64;
@@ -116,7 +121,7 @@ impl Schedule {
         }
         let unfinished = || state.unfinished().map(|(number, _)| number);
         let first = unfinished().next()?;
-        let reader = |number: u32| self.readers.get(number as usize).copied().flatten();
+        let reader = |number: u32| self.readers.get(&number).copied();
         let inputs: Vec<(u32, Option<usize>)> = match self.rule {
             EpochRule::File => vec![(first, None)],
             _ if self.in_order || self.room(state) < u64::MAX => {
@@ -139,8 +144,8 @@ impl Schedule {
     }
 
     /// `inputs` are the numbers of the streams, one for each process.
-    pub fn add_streams(&mut self, inputs: Range<usize>) {
-        (self.first_stream, self.streams) = (inputs.start as u32, vec![StreamStatus::default(); inputs.len()]);
+    pub fn add_streams(&mut self, inputs: Range<u32>) {
+        (self.first_stream, self.streams) = (inputs.start, vec![StreamStatus::default(); inputs.len()]);
     }
 
     pub fn stream(&self, state: &Checkpoint) -> Option<Plan> {
@@ -159,7 +164,13 @@ impl Schedule {
             Some(open) => next.max(Some(open.period)),
             None => next.map(|next| next.max(state.closed_period.unwrap_or(i64::MIN))),
         };
-        Dates { unit, open, late_before: open.max(state.closed_period.map(|closed| closed + 1)).unwrap_or(i64::MIN) }
+        Dates {
+            calendar: Calendar { unit, now: self.now },
+            extent: Extent::of(state.first_period, open.max(state.reached_period())),
+            on_bad_record: self.on_bad_record,
+            open,
+            late_before: open.max(state.closed_period.map(|closed| closed + 1)).unwrap_or(i64::MIN),
+        }
     }
 
     /// Learns from a phase, given each process's progress. Returns the bytes that were read.
@@ -185,6 +196,12 @@ impl Schedule {
         Plan { period: self.period(state, -1), order: Order::Idle(self.patience(PHASE)) }
     }
 
+    /// A wait after a setback. Unlike the end of the input, it does not close the epoch of a file.
+    pub fn pause(&self, state: &Checkpoint) -> Plan {
+        let open = state.open.as_ref().map_or(-1, |open| open.period);
+        Plan { period: self.period(state, open), order: Order::Idle(self.patience(PHASE / 2)) }
+    }
+
     /// The name of an epoch that opens now. One that would repeat an earlier name has its index added.
     pub fn label(&self, state: &Checkpoint, period: i64) -> String {
         let again = state.closed_period == Some(period);
@@ -194,8 +211,12 @@ impl Schedule {
             EpochRule::Calendar(unit) => (unit.label(period), again),
             EpochRule::Wall(interval) => (interval.label(period), again),
             EpochRule::File => {
-                let name = &state.inputs[period as usize].source.name;
-                (name.clone(), state.inputs.iter().any(|input| input.source.name == *name && input.is_started()))
+                let name = state.input(period as u32).map(|input| input.source.name.clone()).unwrap_or_default();
+                let repeats = state
+                    .inputs
+                    .iter()
+                    .any(|input| input.source.name == name && input.is_started() && input.read.digest != 0);
+                (name, repeats)
             }
         };
         if repeats { format!("{label}+{}", state.epoch) } else { label }

@@ -1,6 +1,8 @@
 //! What every worker does before its first record: agrees on the folder and the state, and loads its sums.
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use serde::{Deserialize, Serialize};
 use timely::worker::Worker;
@@ -15,7 +17,7 @@ use crate::flow::{Embedder, Environment, ExtractState, Searcher, State, SumState
 use crate::metrics::unix_millis;
 use crate::settings::Search;
 use crate::sketch::{Epoch, KeyTable};
-use crate::source::root_paths;
+use crate::source::is_url;
 use crate::store::{Checkpoint, Entry, Publisher, SumsReader};
 
 /// What worker 0 tells the others once the folder is ready.
@@ -30,6 +32,15 @@ pub struct Opening {
     /// Whether the weight table has taken records from a stream. Not even a stop may then end the run before it has
     /// counted those, and so the files before them, which hold fewer tokens than the table was made of.
     pub has_previewed: bool,
+}
+
+/// A path as the checkpoint has it, though its last parts may be gone.
+fn resolved(path: &Path) -> PathBuf {
+    let whole =
+        if is_url(path) { return path.into() } else { std::path::absolute(path).unwrap_or_else(|_| path.into()) };
+    let resolve =
+        |start: &Path| Some(start.canonicalize().ok()?.join(whole.strip_prefix(start).ok()?).components().collect());
+    whole.ancestors().find_map(resolve).unwrap_or(whole.clone())
 }
 
 /// Makes the folder ready. `None` if a signal came first.
@@ -52,6 +63,14 @@ fn open(context: &Context) -> Result<Option<Opening>, Error> {
         }
         None => {
             folder.recover()?;
+            // First, since this is how a user makes room on a full disk.
+            if let Some(keep) = job.run.settings.keep_epochs {
+                folder.prune(
+                    keep,
+                    Epoch(context.first_uncopied.load(Ordering::Acquire)),
+                    &folder.checkpoint()?.folders(),
+                )?;
+            }
             let has_epochs = !folder.epochs()?.is_empty();
             for (name, was, now) in folder.settings()?.differences(&job.run.settings) {
                 if has_epochs && ["min-count", "top", "threshold", "search", "recall"].contains(&&*name) {
@@ -67,7 +86,12 @@ fn open(context: &Context) -> Result<Option<Opening>, Error> {
     if !job.roots.is_empty() || context.stream.is_some() {
         state.roots = job.roots.clone();
     }
-    if !weight_table::ensure_table(context, root_paths(&state))? {
+    for path in job.flags.retire.iter().flatten() {
+        if !state.retire(&resolved(path)) {
+            return Err(Error::usage(format!("--retire {} names no input of this run", path.display())));
+        }
+    }
+    if !weight_table::ensure_table(context, &state.roots)? {
         return Ok(None);
     }
     let newest = folder.epochs()?.pop().map(|epoch| folder.manifest(epoch)).transpose()?;
@@ -106,7 +130,7 @@ fn load_sums(
             let (key, layer) = (entry.key, entry.layer);
             Ok::<_, Error>(table.restore(key, &entry.state(), layer)?)
         };
-        SumsReader::open(run, sums)?.for_each_owned(index, size, absorb)?;
+        SumsReader::open_briefly(run, sums)?.for_each_owned(index, size, absorb)?;
     }
     context.job.addends.iter().try_for_each(|addend| addend.add_to(table, run.settings.is_documents(), index, size))
 }
@@ -131,7 +155,12 @@ fn restore(context: &Context, state: &Checkpoint, index: usize, size: usize) -> 
         }
         None => Some(Searcher::signatures(settings)),
     };
-    Ok(State { extraction, sums, searcher, publisher: (index == 0).then(|| Publisher::new(run.clone(), state)) })
+    Ok(State {
+        extraction,
+        sums,
+        searcher,
+        publisher: (index == 0).then(|| Publisher::new(run.clone(), state, context.first_uncopied.clone())),
+    })
 }
 
 /// `None` if a stop came before the run could begin.

@@ -1,19 +1,20 @@
 //! The frozen table of feature shares, which is made before the first record is counted.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Instant;
 
-use super::context::Context;
+use super::context::{Context, terms};
 use super::feed::{SplitFeed, SplitOrder, Take, Takers};
 use super::ledger::empty_input;
 use crate::error::Error;
 use crate::features::{Extractor, Origin, Rules};
-use crate::input::{self, Batch, ReadOptions};
+use crate::input::{self, Batch, InputFile, ReadOptions};
 use crate::settings::{Settings, SettingsError, Weights};
 use crate::sketch::{Contexts, FeatureCounts};
-use crate::source::FileSource;
-use crate::store::{FileVersion, InputState, Run};
+use crate::source::{Replayable, Source, Terms, is_url};
+use crate::store::{Checkpoint, Run};
 
 /// Enough tokens for the shares that matter, and few enough to hold while a stream waits.
 const FIRST_TOKENS: u64 = 1_000_000;
@@ -55,14 +56,9 @@ impl Counter {
 }
 
 /// `None` if a signal cut the pass short.
-fn counted(context: &Context, roots: Vec<std::path::PathBuf>) -> Result<Option<FeatureCounts>, Error> {
+fn counted(context: &Context, roots: &[InputFile]) -> Result<Option<FeatureCounts>, Error> {
     let (job, observer) = (&context.job, &context.observer);
     let settings = &job.run.settings;
-    let sources =
-        input::discover(&settings.reference.clone().map_or(roots, |text| vec![text]), Some(job.run.folder.path()))?
-            .sources;
-    let inputs: Vec<InputState> =
-        sources.into_iter().map(|source| InputState::new(source, FileVersion::default())).collect();
     let streams = context.stream.is_some() && settings.reference.is_none();
     let whole =
         (settings.weights == Weights::Rarity || settings.is_reduced()) && !streams || settings.reference.is_some();
@@ -74,20 +70,19 @@ fn counted(context: &Context, roots: Vec<std::path::PathBuf>) -> Result<Option<F
     } else {
         ReadOptions::of(settings)
     };
-    let (source, takers) = (FileSource::new(options, job.run.folder.path()), Arc::<Takers>::default());
+    let reference =
+        |text: &PathBuf| InputFile { path: text.clone(), name: text.to_string_lossy().into(), in_folder: false };
+    let roots = settings.reference.as_ref().map_or_else(|| roots.to_vec(), |text| vec![reference(text)]);
+    if let Some(text) = settings.reference.as_ref().filter(|text| !is_url(text)) {
+        input::discover(std::slice::from_ref(text), None)?;
+    }
+    let source = Replayable::new(Terms { options, follows: false, ..terms(job, observer) });
+    let (mut state, takers) = (Checkpoint { roots, ..Checkpoint::default() }, Arc::<Takers>::default());
+    source.discover(&state, &drop)?.into_iter().for_each(|input| state.admit(input));
     let files = SplitFeed::new(Arc::new(source), Waker::from(takers.clone()), 0, 1);
-    files.begin(
-        &SplitOrder {
-            inputs: (0..inputs.len() as u32).map(|number| (number, Some(0))).collect(),
-            batches: usize::MAX,
-            records: u64::MAX,
-        },
-        &inputs,
-    );
-    observer.metrics.start_pass(
-        inputs.iter().filter_map(|input| FileVersion::of(&input.source.path).ok()).map(|stamp| stamp.bytes).sum(),
-        true,
-    );
+    let inputs = state.unfinished().map(|(number, _)| (number, Some(0))).collect();
+    files.begin(&SplitOrder { inputs, batches: usize::MAX, records: u64::MAX }, &state);
+    observer.metrics.start_pass(state.unread_bytes(), true);
 
     let rules = Arc::new(Rules::for_counting(settings, &job.run.folder.lists()?));
     let count = || -> Result<FeatureCounts, Error> {
@@ -103,6 +98,10 @@ fn counted(context: &Context, roots: Vec<std::path::PathBuf>) -> Result<Option<F
             observer.metrics.read_bytes.add(files.end().bytes);
         }
         if more && streams {
+            observer.notice(format!(
+                "the weights are taken from the first {limit} tokens, and nothing is counted until the stream has given \
+                 those or has ended; to start at once, give --reference or --weights-from, or a lower --reference-tokens"
+            ));
             context.feed.stream.preview(|| context.abort.is_raised(), |batch| counter.count(batch))?;
         }
         Ok(counter.counts)
@@ -127,7 +126,7 @@ fn counted(context: &Context, roots: Vec<std::path::PathBuf>) -> Result<Option<F
 }
 
 /// Writes the run's table if it needs one and has none. Returns false if a signal came first.
-pub fn ensure_table(context: &Context, roots: Vec<std::path::PathBuf>) -> Result<bool, Error> {
+pub fn ensure_table(context: &Context, roots: &[InputFile]) -> Result<bool, Error> {
     let (job, folder) = (&context.job, &context.job.run.folder);
     let settings = &job.run.settings;
     if !settings.needs_table() {

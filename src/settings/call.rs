@@ -9,7 +9,7 @@ use super::{RunFlags, SettingFlags, SettingsError};
 
 #[derive(Clone, Debug, Default, Args)]
 pub struct Call {
-    /// Files, folders, or - for standard input
+    /// Files, folders, s3://BUCKET/PREFIX, kafka://HOST:PORT/TOPIC, or - for standard input
     #[arg(value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
     /// A TOML file with an `inputs` list and a key for each flag, or a name that `streamsig jobs` lists. Inputs and

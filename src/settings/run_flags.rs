@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::{Interval, LogFormat, SettingsError};
 
 macro_rules! run_flags {
-    ($($heading:literal { $($(#[$meta:meta])* $name:ident: $type:ty;)* })*) => {
+    ($($heading:literal { $($(#[$meta:meta])* $name:ident: $type:ident $(<$item:ident>)?;)* })*) => {
         #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
         #[serde(rename_all = "kebab-case")]
         pub struct RunFlags {
-            $($($(#[$meta])* #[arg(long, help_heading = $heading)] pub $name: Option<$type>,)*)*
+            $($($(#[$meta])* #[arg(long, help_heading = $heading)] pub $name: Option<$type $(<$item>)?>,)*)*
         }
 
         impl RunFlags {
@@ -32,9 +32,18 @@ run_flags! {
         /// Go on with the run in DIR: skip what was read and add what is new
         #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
         resume: bool;
-        /// Keep watching the input folders for new files
+        /// Keep watching the inputs for new files, lines, objects and messages
         #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
         follow: bool;
+        /// With --resume: keep what was counted of this input or folder, and expect no more of it. May be repeated
+        #[arg(value_name = "PATH")]
+        retire: Vec<PathBuf>;
+        /// Copy each finished epoch to s3://BUCKET/PREFIX, its manifest last
+        #[arg(value_name = "URL")]
+        publish: String;
+        /// A file of librdkafka properties for kafka:// inputs, such as those of TLS and SASL
+        #[arg(value_name = "FILE")]
+        kafka_config: PathBuf;
         /// Threads in each process [default: the cores of the smallest machine]
         #[arg(value_name = "N")]
         workers: usize;
@@ -108,6 +117,8 @@ impl RunFlags {
             (self.processes.is_none_or(|n| (1..=256).contains(&n)), "--processes takes a number from 1 to 256"),
             (self.hosts.is_some() == self.process.is_some(), "--hosts and --process go together"),
             (self.hosts.is_none() || self.processes.is_none(), "give --processes or --hosts, not both"),
+            (self.retire.is_none() || self.resume == Some(true), "--retire needs --resume"),
+            (self.publish.as_ref().is_none_or(|url| url.starts_with("s3://")), "--publish takes s3://BUCKET/PREFIX"),
             (self.silence_limit().as_millis() >= 500, "--peer-timeout takes at least 500ms"),
         ];
         rules.into_iter().find(|rule| !rule.0).map_or(Ok(self), |rule| Err(SettingsError(rule.1.into())))

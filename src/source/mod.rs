@@ -1,42 +1,56 @@
 //! Where records come from. Each kind of source is a file here, behind one trait.
 //!
-//! A source has *splits*, such as the files of a folder. It lists them, opens one at a position, and says whether they
-//! can be read again. The checkpoint keeps an [`InputState`] for each split. Who reads which split, and when, is not
-//! the source's affair.
+//! A source has *splits*, such as the files of a folder. It lists them, and opens one at a position. Those of
+//! [`Replayable`] can be opened again anywhere, by any process. A pipe cannot: each process reads its own as the records
+//! come, and every epoch is checkpointed.
+//!
+//! The checkpoint keeps an [`InputState`] for each split. Who reads which split, and when, is not
+//! the source's affair. `docs/changing-inputs.md` says what users can count on.
 
 mod files;
-mod followed;
+#[cfg(feature = "kafka")]
+mod kafka;
 mod options;
 mod pipe;
 mod records;
+mod replayable;
 mod stream;
 
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::task::Waker;
 
-pub use files::{FileSource, holds_both, root_paths};
-pub use followed::FollowedSource;
+pub use files::{holds_both, waiting_notice};
 pub use pipe::{PipeSource, is_pipe};
 pub use records::{RecordSink, RecordSource};
+pub use replayable::{Replayable, is_topic, is_url};
 
 use crate::error::{Error, ErrorKind};
 use crate::input::{Batch, Content, InputError, Position, ReadOptions, Reader};
 use crate::settings::Format;
 use crate::store::{Checkpoint, InputState};
 
-/// The new state of some splits, each with its number among the inputs or, if it is new to the run, with none.
-pub type Discovered = Vec<(Option<usize>, InputState)>;
+/// The new state of some splits. Those that are new to the run have no number yet.
+pub type Discovered = Vec<InputState>;
+
+/// What a call asks of the sources that can be replayed.
+#[derive(Clone, Default)]
+pub struct Terms {
+    pub options: ReadOptions,
+    /// The run's own folder, which is never read.
+    pub output: PathBuf,
+    /// Whether the run waits for more when it has read all there is.
+    pub follows: bool,
+    /// Whether this call or a later one may read on, so that a record which is still being written can be left to it.
+    pub expects_more: bool,
+    #[cfg_attr(not(feature = "kafka"), allow(dead_code))]
+    pub kafka_config: Option<PathBuf>,
+    pub stop: Arc<AtomicBool>,
+}
 
 pub trait Source: Send + Sync {
-    /// Whether its splits can be opened again at any position, by any process. If they cannot, each process reads the
-    /// one split that it has as the records come, and every epoch is checkpointed.
-    fn is_replayable(&self) -> bool;
-
-    /// Whether there may be more to discover later, so that the run does not end by itself.
-    fn is_endless(&self) -> bool {
-        false
-    }
-
-    /// The splits that are new to the run or have changed. Only worker 0 calls this.
+    /// The splits that are new to the run, have changed or have gone. Only worker 0 calls this.
     fn discover(&self, run: &Checkpoint, notice: &dyn Fn(String)) -> Result<Discovered, Error>;
 
     /// Opens a split after what has been read of it. A reader that has been idle wakes `waker` when it has more.
@@ -51,9 +65,11 @@ pub enum Next {
 }
 
 pub trait SplitReader: Send {
-    /// Never waits for records to come. A split that can be replayed gives at most `most_records`; any other gives
-    /// its batches as they have come.
-    fn read(&mut self, most_records: u64) -> Result<Next, Error>;
+    /// Never waits for records to come. A split that can be replayed gives at most `most_items`, and ends where it did
+    /// when it was discovered. Any other gives its batches as they have come.
+    ///
+    /// A transient error says that the split must be discovered again. All batches before it stand.
+    fn read(&mut self, most_items: u64) -> Result<Next, Error>;
 
     /// The place after the last batch.
     fn position(&self) -> Position;
@@ -71,12 +87,13 @@ impl From<InputError> for Error {
 }
 
 /// The error for an input that no longer starts with what has been read of it.
-pub fn changed(name: &str) -> Error {
-    let advice = "put it back as it was, or run again into a new folder";
-    Error::new(
-        ErrorKind::InputChanged,
-        format!("the part of {name} that this run has already read has changed; {advice}"),
-    )
+pub fn changed(path: &Path) -> Error {
+    let path = path.display();
+    let message = format!(
+        "the part of {path} that this run has already read has changed\nPut it back as it was, or add --retire {path} to \
+         keep what was counted and read no more of it. If it is a new file, give it another name."
+    );
+    Error::new(ErrorKind::InputChanged, message)
 }
 
 /// The next batch. Triples have defaults and a scale of their own, so they cannot turn up in a run of something else.

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::task::Waker;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
@@ -19,6 +20,9 @@ use crate::store::{Checkpoint, InputState};
 
 const LOOK_EVERY: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
 
+/// How long a stop waits for the end of a line whose start has been taken.
+const LINE_WAIT: Duration = Duration::from_secs(1);
+
 /// Whether an input can be read only once.
 pub fn is_pipe(path: &Path) -> bool {
     path == Path::new("-") || path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir())
@@ -29,6 +33,8 @@ pub fn is_pipe(path: &Path) -> bool {
 struct Pipe {
     file: File,
     cutoff: Cutoff,
+    is_within_line: bool,
+    stopped_at: Option<Instant>,
 }
 
 impl Pipe {
@@ -40,22 +46,30 @@ impl Pipe {
             (path.to_string_lossy().into_owned(), File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path))
         };
         let file = file.map_err(|error| Error::new(ErrorKind::Input, format!("cannot read {name}: {error}")))?;
-        Ok((name, Box::new(Self { file, cutoff })))
+        Ok((name, Box::new(Self { file, cutoff, is_within_line: false, stopped_at: None })))
     }
 }
 
 impl Read for Pipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            self.cutoff.check()?;
+            // The rest of the line is taken a byte at a time, so that the next reader starts with a whole one.
+            let is_finishing = self.cutoff.is_stopping()
+                && self.is_within_line
+                && self.stopped_at.get_or_insert_with(Instant::now).elapsed() < LINE_WAIT;
+            let most = if is_finishing { buffer.len().min(1) } else { self.cutoff.check().map(|()| buffer.len())? };
             let outcome = match poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&LOOK_EVERY)) {
                 Ok(0) => continue,
-                Ok(_) => self.file.read(buffer),
+                Ok(_) => self.file.read(&mut buffer[..most]),
                 Err(error) => Err(error.into()),
             };
             match outcome {
                 Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {}
-                outcome => return outcome,
+                outcome => {
+                    let last = outcome.as_ref().ok().and_then(|&count| buffer[..count].last());
+                    self.is_within_line = last.is_some_and(|&byte| byte != b'\n');
+                    return outcome;
+                }
             }
         }
     }
@@ -84,12 +98,8 @@ impl PipeSource {
 }
 
 impl Source for PipeSource {
-    fn is_replayable(&self) -> bool {
-        false
-    }
-
     fn discover(&self, _: &Checkpoint, _: &dyn Fn(String)) -> Result<Discovered, Error> {
-        Ok(vec![(None, InputState::stream("stdin")); self.processes])
+        Ok(vec![InputState::stream("stdin"); self.processes])
     }
 
     fn open(&self, _: &InputState, waker: &Waker) -> Result<Box<dyn SplitReader>, Error> {

@@ -91,12 +91,8 @@ impl RecordSource {
 }
 
 impl Source for RecordSource {
-    fn is_replayable(&self) -> bool {
-        false
-    }
-
     fn discover(&self, _: &Checkpoint, _: &dyn Fn(String)) -> Result<Discovered, Error> {
-        Ok(vec![(None, InputState::stream(NAME)); self.processes])
+        Ok(vec![InputState::stream(NAME); self.processes])
     }
 
     /// A stop does not cut this stream. The writer heeds it and closes the sink, so every record it took is counted.

@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 
 use super::{Next, SplitReader, read_batch};
 use crate::error::Error;
-use crate::input::{Batch, Position, ReadOptions, Reader};
+use crate::input::{Batch, Position, REJECTED, ReadOptions, Reader};
 
 /// How many batches are parsed ahead.
 const BATCHES_AHEAD: usize = 4;
@@ -27,6 +27,10 @@ pub struct Cutoff {
 impl Cutoff {
     pub fn new(stop: Arc<AtomicBool>) -> Self {
         Self { stop, ..Self::default() }
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
     }
 
     /// Fails if the stream should end here. It is a failure and not an end, since an end would complete a half line.
@@ -60,7 +64,7 @@ impl Parser {
         while let Some(mut batch) = read_batch(reader, u64::MAX, name, &self.options)? {
             batch.records.iter_mut().for_each(|record| record.number += start.items);
             let own = reader.position();
-            self.position = Position { items: start.items + own.items, digest: start.digest ^ own.digest };
+            self.position = Position { items: start.items + own.items, digest: start.digest ^ own.digest, ..own };
             if self.batches.send(Ok((batch, self.position))).is_err() {
                 return Ok(false);
             }
@@ -80,6 +84,16 @@ impl Parser {
             }
             // The failure that a cut causes comes after all that was whole before it, and is no fault.
             let is_cut = was_cut && reader.is_damaged();
+            if let Some(reject) = reader.unfinished().filter(|_| is_cut) {
+                let notices = vec![format!("{name}: {}, so its start is in the rejects file", reject.cause)];
+                let batch = Batch {
+                    rejects: vec![reject],
+                    skipped: [(REJECTED.into(), 1)].into(),
+                    notices,
+                    ..Batch::default()
+                };
+                let _ = self.batches.send(Ok((batch, self.position)));
+            }
             reader.close();
             if !goes_on {
                 return if is_cut { Ok(()) } else { outcome.map(drop) };

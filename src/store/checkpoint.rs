@@ -2,90 +2,11 @@
 
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
-use super::{EpochFiles, Folder, Manifest, Run, StoreError, StoredBasis, StoredCells, StoredSums, Tally};
-use crate::input::{InputFile, Position};
+use super::{EpochFiles, Folder, InputState, Manifest, Run, StoreError, StoredBasis, StoredCells, StoredSums, Tally};
+use crate::input::InputFile;
 use crate::sketch::{Epoch, Snapshot};
-
-/// What the file system says of a file. While it stays the same, the file is not read again to check it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct FileVersion {
-    pub bytes: u64,
-    /// Seconds and nanoseconds.
-    pub modified: (i64, i64),
-    pub changed: (i64, i64),
-    /// Leads to a file that was renamed. It is a hint that the content must confirm.
-    #[serde(default)]
-    pub inode: u64,
-}
-
-impl FileVersion {
-    pub fn of(path: &Path) -> std::io::Result<Self> {
-        use std::os::unix::fs::MetadataExt;
-        let file = path.metadata()?;
-        Ok(Self {
-            bytes: file.len(),
-            modified: (file.mtime(), file.mtime_nsec()),
-            changed: (file.ctime(), file.ctime_nsec()),
-            inode: file.ino(),
-        })
-    }
-}
-
-/// Records of one input that were indexed together for a replay by date. They are added in the order of their period
-/// and then their number.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Stretch {
-    /// The position at its end. It starts where the stretch before it ends.
-    pub end: Position,
-    /// The first period that was still open. Earlier records join it.
-    pub floor: i64,
-    /// The records dated before this period are late.
-    pub late_before: i64,
-    /// The period and number before which all its records have been added.
-    pub next: (i64, u64),
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct InputState {
-    pub source: InputFile,
-    pub stamp: FileVersion,
-    /// Everything before this has been added.
-    pub read: Position,
-    /// Whether that was all there was at `stamp`. A stream is always finished, since it cannot be read again.
-    pub finished: bool,
-    pub is_stream: bool,
-    /// What lies after `read` and is being replayed by date.
-    pub stretches: Vec<Stretch>,
-    /// The sum of the hashes of the records of `stretches` that have been added.
-    pub replayed: u64,
-}
-
-impl InputState {
-    pub fn new(source: InputFile, stamp: FileVersion) -> Self {
-        Self {
-            source,
-            stamp,
-            read: Position::default(),
-            finished: false,
-            is_stream: false,
-            stretches: Vec::new(),
-            replayed: 0,
-        }
-    }
-
-    /// The state of a stream of which nothing has been read.
-    pub fn stream(name: &str) -> Self {
-        let source = InputFile { path: "-".into(), name: name.into(), in_folder: false };
-        Self { finished: true, is_stream: true, ..Self::new(source, FileVersion::default()) }
-    }
-
-    /// Whether any of it is in the sums.
-    pub fn is_started(&self) -> bool {
-        self.read.items > 0 || self.replayed != 0
-    }
-}
 
 /// An epoch that has records and is not closed yet.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -123,6 +44,9 @@ pub struct Checkpoint {
     pub tally: Tally,
     /// The period of the last epoch that closed.
     pub closed_period: Option<i64>,
+    /// The period of the first.
+    #[serde(default)]
+    pub first_period: Option<i64>,
     /// Of all epochs that closed.
     pub closed: Tally,
     /// The sum of the hashes of all records.
@@ -136,6 +60,9 @@ pub struct Checkpoint {
     /// The manifest of an epoch that closed with this checkpoint. If a crash came between the two, it is published
     /// from here.
     pub closing: Option<Manifest>,
+    /// The same for the epochs before it that have waited for a checkpoint, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub held: Vec<Manifest>,
     /// The state of `--search cells` after the last epoch that was searched.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cells: Option<StoredCells>,
@@ -147,9 +74,25 @@ pub struct Checkpoint {
     pub pending: Vec<PendingEpoch>,
     /// The files and folders of the last call that named any.
     pub roots: Vec<InputFile>,
-    /// In the order in which the run learnt of them, which numbers them.
+    /// In the order of their numbers.
+    #[serde(serialize_with = "a_line_each")]
     pub inputs: Vec<InputState>,
+    /// The number of the next input that the run learns of.
+    #[serde(default)]
+    pub next_input: u32,
+    /// The most inputs that have been there at one time.
+    #[serde(default)]
+    pub most_present: usize,
 }
+
+/// There may be very many, and indenting their fields would double the file.
+fn a_line_each<S: Serializer>(inputs: &[InputState], serializer: S) -> Result<S::Ok, S::Error> {
+    let lines: Result<Vec<_>, _> = inputs.iter().map(serde_json::value::to_raw_value).collect();
+    serializer.collect_seq(lines.map_err(serde::ser::Error::custom)?)
+}
+
+/// A run remembers at least this many inputs, in case one that has gone comes back.
+const LEAST_REMEMBERED: usize = 1000;
 
 impl Checkpoint {
     /// The folders, below the run's, that a resume from here needs.
@@ -176,12 +119,83 @@ impl Checkpoint {
         let (open, tally) = (self.open.take()?, std::mem::take(&mut self.tally));
         let first = self.closed.records + 1;
         self.closed.add(&tally);
+        self.first_period.get_or_insert(open.period);
         (self.epoch, self.closed_period) = (self.epoch.next(), Some(open.period));
         Some((if open.label.is_empty() { format!("{first}-{}", self.closed.records) } else { open.label }, tally))
     }
 
     /// The inputs with something left to read, and their numbers.
     pub fn unfinished(&self) -> impl Iterator<Item = (u32, &InputState)> {
-        (0..).zip(&self.inputs).filter(|(_, input)| !input.finished)
+        self.inputs.iter().filter(|input| !input.finished).map(|input| (input.number, input))
+    }
+
+    /// Of the files that are unfinished. How much of each has been read is not known in bytes.
+    pub fn unread_bytes(&self) -> u64 {
+        self.unfinished().filter(|(_, input)| input.is_file()).map(|(_, input)| input.stamp.bytes).sum()
+    }
+
+    /// The offsets of topics that lie beyond what has been read.
+    pub fn unread_messages(&self) -> u64 {
+        let partitions = self.unfinished().filter(|(_, input)| input.is_partition);
+        partitions.map(|(_, input)| input.stamp.bytes.saturating_sub(input.read.items)).sum()
+    }
+
+    fn place_of(&self, number: u32) -> Option<usize> {
+        self.inputs.binary_search_by_key(&number, |input| input.number).ok()
+    }
+
+    pub fn input(&self, number: u32) -> Option<&InputState> {
+        self.place_of(number).map(|at| &self.inputs[at])
+    }
+
+    pub fn input_mut(&mut self, number: u32) -> Option<&mut InputState> {
+        self.place_of(number).map(|at| &mut self.inputs[at])
+    }
+
+    /// Replaces the input that has the same number, or else gives it the next.
+    pub fn admit(&mut self, input: InputState) {
+        match self.input_mut(input.number) {
+            Some(known) => *known = input,
+            None => {
+                self.inputs.push(InputState { number: self.next_input, ..input });
+                self.next_input += 1;
+            }
+        }
+    }
+
+    /// Marks the input at this path, or all in a folder or a topic, and tells whether there were any. Where several
+    /// inputs have had a path, the one that has it now is meant.
+    pub fn retire(&mut self, path: &Path) -> bool {
+        let is_there = |input: &InputState| !input.is_gone && input.source.path == path;
+        let is_below = |input: &InputState| {
+            input.source.path.starts_with(path) || input.is_partition && Path::new(&input.source.name).starts_with(path)
+        };
+        let (has_one, roots) = (self.inputs.iter().any(is_there), self.roots.len());
+        let named = self.inputs.iter_mut().filter(|input| if has_one { is_there(input) } else { is_below(input) });
+        let count = named.map(|input| input.is_retired = true).count();
+        self.roots.retain(|root| root.path != path || !root.path.is_absolute() || root.path.exists());
+        count > 0 || self.roots.len() < roots
+    }
+
+    /// Forgets the oldest of the inputs that have gone, so that there are never more than twice as many in all as have
+    /// been there at one time. A folder that is empty for a while, as one that is not mounted is, thus loses none.
+    pub fn forget_old_inputs(&mut self) {
+        self.inputs.retain(|input| !input.is_gone || input.is_started());
+        let is_past = |input: &InputState| input.is_gone || input.is_stream;
+        self.most_present = self.most_present.max(self.inputs.iter().filter(|input| !is_past(input)).count());
+        let mut surplus = self.inputs.len().saturating_sub(LEAST_REMEMBERED.max(2 * self.most_present));
+        self.inputs.retain(|input| {
+            let goes = surplus > 0 && is_past(input);
+            surplus -= usize::from(goes);
+            !goes
+        });
+    }
+
+    /// In format 1 an input's number is its place in the list.
+    pub(super) fn numbered(mut self) -> Self {
+        if self.next_input == 0 {
+            std::mem::take(&mut self.inputs).into_iter().for_each(|input| self.admit(input));
+        }
+        self
     }
 }

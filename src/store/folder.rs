@@ -1,6 +1,7 @@
 //! The names in a run folder, and the order in which they come and go.
 
 use std::fs::{self, File, TryLockError};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -26,6 +27,8 @@ const SUMS: &str = "sums";
 const SPOOL: &str = "spool";
 const SESSION: &str = "session";
 const LOCK: &str = "lock";
+/// What a lock holds. A folder with no settings yet is a run's only if it has this.
+const LOCK_MARK: &[u8] = b"streamsig\n";
 /// All that a run writes but its lock.
 const CONTENTS: [&str; 10] = [RUN, POOL, LISTS, TABLE, CHECKPOINT, REJECTS, EPOCHS, SUMS, SPOOL, SESSION];
 
@@ -49,6 +52,15 @@ fn remove(path: &Path) -> Result<(), StoreError> {
 fn entries(folder: &Path) -> Result<Vec<PathBuf>, StoreError> {
     let listing = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     Ok(optional(listing.at("list", folder))?.unwrap_or_default())
+}
+
+fn name_of(path: &Path) -> &str {
+    path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
+}
+
+/// Whether this is the name that an attempt at a run gives its files. All else in the folder is the user's.
+fn is_session(name: &str) -> bool {
+    name.len() == 16 && name.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 impl Folder {
@@ -95,13 +107,22 @@ impl Folder {
     pub fn lock(&self) -> Result<FolderLock, StoreError> {
         sealed::create_folder(&self.0)?;
         let path = self.0.join(LOCK);
-        let ours = path.exists() || self.0.join(RUN).exists();
-        if let Some(foreign) = CONTENTS.iter().map(|name| self.0.join(name)).find(|path| !ours && path.exists()) {
+        let is_empty = || path.metadata().ok().is_none_or(|lock| lock.is_file() && lock.len() == 0);
+        // The mark is written before all else, and so is looked at after.
+        let foreign = CONTENTS.iter().map(|name| self.0.join(name)).find(|path| path.symlink_metadata().is_ok());
+        let foreign = foreign.or_else(|| (!is_empty()).then(|| path.clone()));
+        let is_marked = || {
+            path.metadata().is_ok_and(|lock| lock.len() == LOCK_MARK.len() as u64)
+                && fs::read(&path).is_ok_and(|mark| mark == LOCK_MARK)
+        };
+        let is_run = self.0.join(RUN).is_file();
+        if let Some(foreign) = foreign.filter(|_| !is_run && !is_marked()) {
             return Err(StoreError::InTheWay(foreign));
         }
-        let file = File::options().create(true).append(true).open(&path).at("write to", &self.0)?;
+        let mut file = File::options().create(true).append(true).open(&path).at("write to", &self.0)?;
         match file.try_lock() {
-            Ok(()) => Ok(FolderLock(file)),
+            Ok(()) if is_run || !is_empty() => Ok(FolderLock(file)),
+            Ok(()) => file.write_all(LOCK_MARK).at("write", &path).map(|()| FolderLock(file)),
             Err(TryLockError::WouldBlock) => Err(StoreError::Locked(self.0.clone())),
             Err(TryLockError::Error(error)) => Err(error).at("lock", &path),
         }
@@ -121,7 +142,11 @@ impl Folder {
         lists: &WordLists,
         checkpoint: &Checkpoint,
     ) -> Result<(), StoreError> {
-        CONTENTS.iter().try_for_each(|name| remove(&self.0.join(name)))?;
+        [RUN, POOL, LISTS, TABLE, CHECKPOINT, REJECTS, SESSION]
+            .iter()
+            .try_for_each(|name| remove(&self.0.join(name)))?;
+        self.epoch_folders()?.into_iter().try_for_each(|epoch| remove(&self.epoch_path(epoch)))?;
+        self.drop_leftovers(checkpoint)?;
         sealed::write_binary(&self.0.join(POOL), &pool.values())?;
         sealed::write_binary(&self.0.join(LISTS), lists)?;
         self.write_checkpoint(checkpoint)?;
@@ -177,15 +202,18 @@ impl Folder {
     }
 
     pub fn checkpoint(&self) -> Result<Checkpoint, StoreError> {
-        sealed::read_json(&self.0.join(CHECKPOINT))
+        sealed::read_json(&self.0.join(CHECKPOINT)).map(Checkpoint::numbered)
     }
 
     pub fn write_checkpoint(&self, checkpoint: &Checkpoint) -> Result<(), StoreError> {
         sealed::write_json(&self.0.join(CHECKPOINT), checkpoint)
     }
 
-    fn epoch_folders(&self) -> Result<Vec<Epoch>, StoreError> {
-        let number = |path: &PathBuf| path.file_name()?.to_str()?.parse().ok().map(Epoch);
+    /// The epochs that have a folder, published or not.
+    pub fn epoch_folders(&self) -> Result<Vec<Epoch>, StoreError> {
+        let number = |path: &PathBuf| {
+            Some(Epoch(path.file_name()?.to_str()?.parse().ok()?)).filter(|&epoch| *path == self.epoch_path(epoch))
+        };
         let mut epochs: Vec<Epoch> = entries(&self.0.join(EPOCHS))?.iter().filter_map(number).collect();
         epochs.sort_unstable();
         Ok(epochs)
@@ -223,15 +251,38 @@ impl Folder {
         sealed::write_json(&self.epoch_path(manifest.index).join(MANIFEST), manifest)
     }
 
+    /// The files that a copy of an epoch needs, by their names below the run's folder, and last its manifest. There are
+    /// none if it is neither published nor built on.
+    pub fn files_of(&self, epoch: Epoch) -> Result<Vec<String>, StoreError> {
+        let Some(manifest) = optional(self.stored_manifest(epoch))? else { return Ok(Vec::new()) };
+        let (folder, sums) = (Self::epoch_name(epoch), Self::kept_sums_name(epoch));
+        let mut names: Vec<String> = manifest.files.keys().map(|name| format!("{folder}/{name}")).collect();
+        names.extend(entries(&self.0.join(&sums))?.iter().map(|path| format!("{sums}/{}", name_of(path))));
+        names.push(format!("{folder}/{}", if self.is_published(epoch) { MANIFEST } else { RETIRED }));
+        Ok(names)
+    }
+
+    /// The files that all epochs share.
+    pub fn shared_files(&self) -> Vec<String> {
+        [POOL, LISTS, TABLE, RUN].into_iter().filter(|name| self.0.join(name).exists()).map(Into::into).collect()
+    }
+
+    pub fn manifest_name(epoch: Epoch) -> String {
+        format!("{}/{MANIFEST}", Self::epoch_name(epoch))
+    }
+
     /// The first epoch whose files the published ones need.
     fn first_needed(&self, published: &[Epoch]) -> Result<Option<Epoch>, StoreError> {
         published.first().map(|&first| Ok(self.manifest(first)?.delta.map_or(first, |delta| delta.base))).transpose()
     }
 
-    /// Withdraws all but the newest `keep` epochs, and deletes those of them that no other builds on.
-    pub fn prune(&self, keep: u32) -> Result<(), StoreError> {
+    /// Withdraws all but the newest `keep` epochs, and deletes those of them that no other builds on. Those from `wanted`
+    /// on stay, and so do those from the first whose sums are among the folders `in_use` by the checkpoint.
+    pub fn prune(&self, keep: u32, wanted: Epoch, in_use: &[String]) -> Result<(), StoreError> {
         let published = self.epochs()?;
-        let (old, kept) = published.split_at(published.len().saturating_sub(keep as usize));
+        let may_go =
+            published.iter().take_while(|&&epoch| epoch < wanted && !in_use.contains(&Self::kept_sums_name(epoch)));
+        let (old, kept) = published.split_at(published.len().saturating_sub(keep as usize).min(may_go.count()));
         for path in old.iter().map(|&epoch| self.epoch_path(epoch)) {
             // From this step on the epoch does not exist for readers, however much of it a crash leaves.
             fs::rename(path.join(MANIFEST), path.join(RETIRED)).at("remove", &path.join(MANIFEST))?;
@@ -253,14 +304,21 @@ impl Folder {
     }
 
     pub fn drop_spool(&self) -> Result<(), StoreError> {
-        remove(&self.spool_path())
+        entries(&self.spool_path())?
+            .iter()
+            .filter(|path| is_session(name_of(path)))
+            .try_for_each(|path| remove(path))?;
+        // It stays if the user has put something there.
+        let _ = fs::remove_dir(self.spool_path());
+        Ok(())
     }
 
     /// Finishes what a crash cut short, and deletes what it left half done.
     pub fn recover(&self) -> Result<(), StoreError> {
         let checkpoint = self.checkpoint()?;
-        if let Some(manifest) = &checkpoint.closing
-            && self.epochs()?.last().is_none_or(|&newest| newest < manifest.index)
+        let newest = self.epochs()?.pop();
+        for manifest in
+            checkpoint.held.iter().chain(&checkpoint.closing).filter(|manifest| newest < Some(manifest.index))
         {
             self.publish(manifest)?;
         }
@@ -279,17 +337,26 @@ impl Folder {
                 remove(&self.epoch_path(epoch))?;
             }
         }
+        self.drop_leftovers(&checkpoint)
+    }
+
+    /// Deletes half-written files, and the sums that `checkpoint` does not name.
+    fn drop_leftovers(&self, checkpoint: &Checkpoint) -> Result<(), StoreError> {
         let is_ours = |path: &Path| {
-            path.file_name()
-                .is_some_and(|name| CONTENTS.iter().any(|ours| name.as_encoded_bytes().starts_with(ours.as_bytes())))
+            let stem = name_of(path).strip_suffix(TEMPORARY).and_then(|name| name.strip_suffix('.')?.rsplit_once('.'));
+            stem.is_some_and(|(name, process)| CONTENTS.contains(&name) && process.parse::<u32>().is_ok())
         };
-        for path in
-            entries(&self.0)?.iter().filter(|path| path.extension().is_some_and(|e| e == TEMPORARY) && is_ours(path))
-        {
+        for path in entries(&self.0)?.iter().filter(|path| is_ours(path)) {
             remove(path)?;
         }
         let used: Vec<PathBuf> = checkpoint.folders().iter().map(|name| self.0.join(name)).collect();
-        entries(&self.0.join(SUMS))?.iter().filter(|path| !used.contains(path)).try_for_each(|path| remove(path))?;
+        let is_sums = |path: &Path| {
+            name_of(path).split_once('-').is_some_and(|(start, _)| start == "pending" || is_session(start))
+        };
+        entries(&self.0.join(SUMS))?
+            .iter()
+            .filter(|path| is_sums(path) && !used.contains(path))
+            .try_for_each(|path| remove(path))?;
         self.drop_spool()
     }
 }

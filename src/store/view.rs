@@ -78,7 +78,9 @@ impl Run {
             if manifest.sums.is_some() || self.settings.counters != Counters::Exact {
                 return Ok(manifest.sums.clone());
             }
-            Ok(self.folder.checkpoint()?.epoch_sums.filter(|(epoch, _)| *epoch == manifest.index).map(|(_, sums)| sums))
+            // A copy that --publish has made has no checkpoint.
+            let newest = optional(self.folder.checkpoint())?.and_then(|checkpoint| checkpoint.epoch_sums);
+            Ok(newest.filter(|(epoch, _)| *epoch == manifest.index).map(|(_, sums)| sums))
         };
         let open = |sums: StoredSums| -> Result<_, StoreError> {
             let (reader, mut model) = (SumsReader::open(self, &sums)?, self.model(self.rarity()?)?);

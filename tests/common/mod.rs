@@ -31,6 +31,10 @@ impl From<Output> for Ran {
 pub struct Running(Option<Child>);
 
 impl Running {
+    pub fn start(command: &mut Command) -> Self {
+        Self(Some(command.spawn().unwrap()))
+    }
+
     pub fn child(&mut self) -> &mut Child {
         self.0.as_mut().unwrap()
     }
@@ -98,7 +102,7 @@ impl Scratch {
 
     /// Starts the command with a pipe for its standard input.
     pub fn start(&self, arguments: &str) -> Running {
-        Running(Some(self.command(arguments).stdin(Stdio::piped()).spawn().unwrap()))
+        Running::start(self.command(arguments).stdin(Stdio::piped()))
     }
 
     /// The standard output of a command that must succeed.

@@ -18,11 +18,12 @@ use crate::flow::background::Background;
 use crate::flow::{Barrier, Closing, Environment};
 use crate::store::{FinishedEpoch, Manifest, PairChanges, Publisher, Tally};
 
-/// What became of an epoch.
-#[derive(Clone)]
+/// What became of a barrier.
+#[derive(Clone, Default)]
 pub struct Outcome {
-    /// `None` if a stop has left the epoch to a later run to search.
-    pub published: Option<Manifest>,
+    pub published: Vec<Manifest>,
+    /// Whether a stop has left its epoch to a later run to search.
+    pub is_postponed: bool,
     /// What the operators have left out or changed, by cause.
     pub noted: Tally,
 }
@@ -51,13 +52,13 @@ impl Writer {
         Some(labels.iter().map(|(&id, &label)| (label, ranks[id as usize])).collect())
     }
 
-    fn write(&mut self, Commit { barrier, version, pairs, labels }: Commit) -> Result<Option<Outcome>, Error> {
+    fn write(&mut self, Commit { barrier, version, pairs, labels }: Commit) -> Result<Outcome, Error> {
         let checkpoint = barrier.save.map(|save| save.checkpoint);
         let (Some(Closing { mut manifest, is_published, pending, mut noted, abandoned, .. }), Some(version)) =
             (barrier.closing, version)
         else {
-            checkpoint.map(|checkpoint| self.publisher.checkpoint(checkpoint)).transpose()?;
-            return Ok(None);
+            let published = checkpoint.map_or(Ok(Vec::new()), |checkpoint| self.publisher.checkpoint(checkpoint))?;
+            return Ok(Outcome { published, ..Outcome::default() });
         };
         if abandoned {
             manifest.tally.add(&noted);
@@ -65,7 +66,7 @@ impl Writer {
                 Some(pending) => self.publisher.postpone_again(*pending),
                 None => self.publisher.postpone(manifest, &version.snapshot, checkpoint)?,
             }
-            return Ok(Some(Outcome { published: None, noted }));
+            return Ok(Outcome { published: Vec::new(), is_postponed: true, noted });
         }
         let (corpus, snapshot) = (version.corpus.as_ref(), version.snapshot);
         let renamed = corpus.map_or(0, |corpus| corpus.renamed_in(manifest.index));
@@ -78,9 +79,13 @@ impl Writer {
         let epoch = FinishedEpoch { manifest, snapshot, step: version.step, arrivals, pairs, labels };
         if is_published {
             self.publisher.pass_over(epoch);
-            return Ok(None);
+            return Ok(Outcome::default());
         }
-        Ok(Some(Outcome { published: Some(self.publisher.publish(epoch, checkpoint)?), noted }))
+        let published = match pending {
+            Some(_) => self.publisher.write_pending(epoch)?,
+            None => self.publisher.write(epoch, checkpoint)?,
+        };
+        Ok(Outcome { published, is_postponed: false, noted })
     }
 }
 
@@ -133,7 +138,7 @@ pub fn commit<'scope>(
                         (env.notice)(text);
                         has_told = true;
                     }
-                    output.send(writer.run(|writer| writer.write(commit)).await?.into_iter().collect());
+                    output.send(vec![writer.run(|writer| writer.write(commit)).await?]);
                 }
                 if saves {
                     metrics.checkpoints.add(1);

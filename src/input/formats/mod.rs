@@ -97,6 +97,11 @@ pub trait Parser: Send {
         false
     }
 
+    /// Whether the records so far stand, whatever is added to the input.
+    fn is_appendable(&self) -> bool {
+        true
+    }
+
     /// The progress of a parser that reads the file by itself.
     fn bytes_read(&self) -> Option<u64> {
         None

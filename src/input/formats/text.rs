@@ -79,6 +79,10 @@ impl Parser for WholeFile {
         self.refusal.clone().map_or(Ok(Item::Record), |refusal| Err(Halt::Unfit(refusal)))
     }
 
+    fn is_appendable(&self) -> bool {
+        false
+    }
+
     fn keeps_line_ends(&self) -> bool {
         true
     }

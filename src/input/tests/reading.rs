@@ -24,14 +24,12 @@ fn numbered(count: usize) -> String {
 
 #[test]
 fn the_digest_is_pinned() {
-    assert_eq!(
-        read("a", "one\ntwo\n", &ReadOptions::default()).position,
-        Position { items: 2, digest: 13_886_694_201_454_550_087 }
-    );
+    let pinned = |position: Position| (position.items, position.digest);
+    assert_eq!(pinned(read("a", "one\ntwo\n", &ReadOptions::default()).position), (2, 13_886_694_201_454_550_087));
     let rows = "{\"id\":7,\"t\":1999,\"text\":\"one\"}\nbad\n";
     assert_eq!(
-        read("a", rows, &skipping(dated(Some("t"), with_ids()))).position,
-        Position { items: 2, digest: 14_013_930_426_458_026_693 }
+        pinned(read("a", rows, &skipping(dated(Some("t"), with_ids()))).position),
+        (2, 14_013_930_426_458_026_693)
     );
 }
 

@@ -18,7 +18,7 @@ pub use stream::{Dates, StreamFeed, StreamOrder, StreamStatus};
 use crate::error::Error;
 use crate::input::{Batch, Position};
 use crate::source::Source;
-use crate::store::InputState;
+use crate::store::Checkpoint;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -108,9 +108,9 @@ impl Feed {
     }
 
     /// Called by one worker of the process, before any takes.
-    pub fn begin(&self, order: &Order, inputs: &[InputState]) {
+    pub fn begin(&self, order: &Order, run: &Checkpoint) {
         match order {
-            Order::Splits(order) => self.splits.begin(order, inputs),
+            Order::Splits(order) => self.splits.begin(order, run),
             Order::Pieces(pieces) => self.spool.begin(pieces),
             Order::Stream(order) => self.stream.begin(order),
             Order::Idle(_) => {}

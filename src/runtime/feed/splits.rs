@@ -10,7 +10,7 @@ use super::{Progress, Take, Taken, lock};
 use crate::error::Error;
 use crate::input::{Batch, Position};
 use crate::source::{Next, Source, SplitReader};
-use crate::store::InputState;
+use crate::store::{Checkpoint, InputState};
 
 /// A worker that waits for another to hand a split back is woken then. This only bounds its sleep.
 const PATIENCE: Duration = Duration::from_millis(100);
@@ -61,17 +61,20 @@ impl SplitFeed {
         Self { source, waker, process, processes, state: Mutex::default() }
     }
 
-    pub fn begin(&self, order: &SplitOrder, inputs: &[InputState]) {
+    pub fn begin(&self, order: &SplitOrder, run: &Checkpoint) {
         let state = &mut *lock(&self.state);
         state
             .resting
             .extend(state.waiting.drain(..).filter(|lane| lane.reader.is_some()).map(|lane| (lane.input, lane)));
+        // A reader ends where its input did when it was opened, so one that has been discovered anew needs another.
+        state.resting.retain(|&number, lane| run.input(number) == Some(&lane.split));
         state.in_order = order.inputs.iter().any(|input| input.1.is_none());
         state.batches = order.batches.saturating_mul(if state.in_order { self.processes } else { 1 });
         (state.records, state.serial) = (order.records, 0);
         let mine = order.inputs.iter().filter(|input| input.1.is_none_or(|process| process == self.process));
-        for &(input, _) in mine.take(state.batches) {
-            let unopened = || Lane { input, split: inputs[input as usize].clone(), reader: None, bytes: 0 };
+        for split in mine.take(state.batches).filter_map(|input| run.input(input.0)) {
+            let input = split.number;
+            let unopened = || Lane { input, split: split.clone(), reader: None, bytes: 0 };
             state.waiting.push_back(state.resting.remove(&input).unwrap_or_else(unopened));
         }
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
@@ -24,6 +24,7 @@ pub struct Piece {
     pub period: i64,
     pub input: u32,
     pub stretch: u32,
+    pub records: u64,
     pub last_record: u64,
     /// The sum of the records' hashes.
     pub digest: u64,
@@ -32,6 +33,15 @@ pub struct Piece {
     file: u64,
     offset: u64,
     xxh3: u64,
+}
+
+impl Piece {
+    pub fn read(&self, folder: &Path) -> Result<Batch, StoreError> {
+        let (path, mut bytes) = (folder.join(format!("{:016x}", self.file)), vec![0; self.bytes as usize]);
+        File::open(&path).and_then(|file| file.read_exact_at(&mut bytes, self.offset)).at("read", &path)?;
+        let batch = (xxh3_64(&bytes) == self.xxh3).then(|| bincode::deserialize(&bytes).ok()).flatten();
+        batch.ok_or_else(|| StoreError::damaged(&path, "a checksum does not match"))
+    }
 }
 
 fn size(batch: &Batch) -> usize {
@@ -78,6 +88,7 @@ impl SpoolWriter {
             period,
             input,
             stretch,
+            records: batch.records.len() as u64,
             last_record: batch.records.last().map_or(0, |record| record.number),
             digest: batch.digest(),
             late: false,
@@ -118,10 +129,7 @@ impl SpoolFeed {
 
     pub fn take(&self) -> Result<Option<Taken>, StoreError> {
         let Some((piece, order)) = lock(&self.waiting).pop_front() else { return Ok(None) };
-        let (path, mut bytes) = (self.folder.join(format!("{:016x}", piece.file)), vec![0; piece.bytes as usize]);
-        File::open(&path).and_then(|file| file.read_exact_at(&mut bytes, piece.offset)).at("read", &path)?;
-        let batch: Option<Batch> = (xxh3_64(&bytes) == piece.xxh3).then(|| bincode::deserialize(&bytes).ok()).flatten();
-        let batch = batch.ok_or_else(|| StoreError::damaged(&path, "a checksum does not match"))?;
+        let batch = piece.read(&self.folder)?;
         Ok(Some(Taken {
             late: if piece.late { batch.records.len() as u64 } else { 0 },
             batch,

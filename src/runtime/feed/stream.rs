@@ -9,8 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Progress, Take, Taken, lock};
 use crate::error::Error;
-use crate::input::{Batch, Position, Record};
-use crate::settings::CalendarUnit;
+use crate::input::{Batch, InputError, Position, REJECTED, Record, Reject};
+use crate::runtime::horizon::{Calendar, Extent};
+use crate::settings::OnBadRecord;
 use crate::source::{Next, Source, SplitReader};
 use crate::store::InputState;
 
@@ -27,7 +28,10 @@ pub struct StreamOrder {
 /// For epochs by the calendar: reading stops at the first record dated after the open period.
 #[derive(Clone, Copy, Debug)]
 pub struct Dates {
-    pub unit: CalendarUnit,
+    pub calendar: Calendar,
+    /// Of the records so far.
+    pub extent: Option<Extent>,
+    pub on_bad_record: OnBadRecord,
     /// With none, no record is taken: the phase only finds the first date.
     pub open: Option<i64>,
     pub late_before: i64,
@@ -35,7 +39,12 @@ pub struct Dates {
 
 impl Dates {
     fn period(self, record: &Record) -> i64 {
-        self.unit.period(record.time.unwrap_or_default())
+        self.calendar.unit.period(record.time.unwrap_or_default())
+    }
+
+    /// Whether time must not move on to a period before later records have borne it out.
+    fn is_suspect(self, period: i64) -> bool {
+        self.extent.map_or_else(|| self.calendar.is_future(period), |extent| self.calendar.is_far(extent, period))
     }
 }
 
@@ -56,7 +65,25 @@ struct State {
     batches: usize,
     records: u64,
     serial: u64,
+    /// A suspect period that has been borne out.
+    believed: Option<i64>,
 }
+
+impl State {
+    fn held_records(&self) -> impl Iterator<Item = &Record> {
+        self.held.iter().map_while(|held| held.as_ref().ok()).flat_map(|(batch, _)| &batch.records)
+    }
+
+    /// The period of the next record, if it has come, and whether that is suspect.
+    fn next_period(&self, dates: Dates) -> Option<(i64, bool)> {
+        let period = dates.period(self.held.front()?.as_ref().ok()?.0.records.first()?);
+        Some((period, dates.is_suspect(period) && self.believed != Some(period)))
+    }
+}
+
+/// How many records after one with a suspect date must be as far ahead. It takes more if the date has yet to come.
+const WITNESSES: usize = 2;
+const WITNESSES_OF_THE_FUTURE: usize = 100;
 
 pub struct StreamFeed {
     source: Option<Arc<dyn Source>>,
@@ -119,6 +146,43 @@ impl StreamFeed {
         Ok(())
     }
 
+    /// Whether the records after the next bear out its suspect period; `None` until enough of them have come.
+    fn is_borne_out(&self, state: &mut State, dates: Dates, period: i64) -> Option<bool> {
+        let is_future = dates.calendar.is_future(period);
+        let wanted = if is_future { WITNESSES_OF_THE_FUTURE } else { WITNESSES };
+        loop {
+            let later: Vec<bool> = state
+                .held_records()
+                .skip(1)
+                .take(wanted)
+                .map(|record| dates.is_suspect(dates.period(record)))
+                .collect();
+            if later.contains(&false) || later.len() == wanted {
+                return Some(!later.contains(&false));
+            } else if state.ended || state.held.iter().any(Result::is_err) {
+                return Some(!is_future || dates.extent.is_none());
+            }
+            let held = state.held.len();
+            self.receive(state);
+            if state.held.len() == held && !state.ended {
+                return None;
+            }
+        }
+    }
+
+    /// Takes the next record out as a bad one.
+    fn reject_next(state: &mut State, dates: Dates, period: i64) -> Result<(), Error> {
+        let Some(Ok((batch, _))) = state.held.front_mut() else { return Ok(()) };
+        let (record, file, cause) = (batch.records.remove(0), "the stream".into(), dates.calendar.cause(period));
+        if dates.on_bad_record == OnBadRecord::Stop {
+            state.batches = 0;
+            return Err(InputError::Malformed { file, line: record.line, cause }.into());
+        }
+        *batch.skipped.entry(REJECTED.into()).or_default() += 1;
+        batch.rejects.push(Reject { file, line: record.line, cause, record: batch.text(&record).into() });
+        Ok(())
+    }
+
     pub fn begin(&self, order: &StreamOrder) {
         let state = &mut *lock(&self.state);
         (state.batches, state.records, state.serial) = (order.batches, order.records, 0);
@@ -131,6 +195,15 @@ impl StreamFeed {
         }
         if state.held.is_empty() {
             self.receive(state);
+        }
+        while let Some(dates) = order.dates
+            && let Some((period, true)) = state.next_period(dates)
+        {
+            match self.is_borne_out(state, dates, period) {
+                Some(true) => state.believed = Some(period),
+                Some(false) => Self::reject_next(state, dates, period)?,
+                None => return Ok(Take::Wait(began + order.patience)),
+            }
         }
         let Some((mut batch, position)) = state.held.pop_front().transpose().inspect_err(|_| state.batches = 0)? else {
             return Ok(if state.ended { Take::Over } else { Take::Wait(began + order.patience) });
@@ -158,10 +231,9 @@ impl StreamFeed {
 
     pub fn end(&self, order: &StreamOrder) -> Progress {
         let state = lock(&self.state);
-        let next = state.held.front().and_then(|held| held.as_ref().ok()?.0.records.first());
         let status = StreamStatus {
             ended: state.ended && state.held.is_empty(),
-            next: next.zip(order.dates).map(|(record, dates)| dates.period(record)),
+            next: order.dates.and_then(|dates| state.next_period(dates)).filter(|next| !next.1).map(|next| next.0),
         };
         let positions = vec![(order.first_input + self.process, state.position, true)];
         Progress { positions, bytes: 0, spent: state.batches == 0, stream: Some(status) }

@@ -21,14 +21,21 @@ type Barrier = (Option<(Epoch, usize)>, Option<Saved>);
 struct Disk {
     /// Where each published epoch ends.
     ends: Vec<usize>,
+    /// The same for those that wait for a checkpoint. A crash loses them.
+    held: Vec<usize>,
+    /// As in format 1.
+    publishes_ahead: bool,
     checkpoint: Saved,
 }
 
 impl Disk {
     fn commit(&mut self, (closed, saved): Barrier) {
         if let Some((epoch, end)) = closed {
-            assert_eq!(epoch.0 as usize, self.ends.len(), "each epoch is published once, in order");
-            self.ends.push(end);
+            assert_eq!(epoch.0 as usize, self.ends.len() + self.held.len(), "each epoch is written once, in order");
+            self.held.push(end);
+        }
+        if saved.is_some() || self.publishes_ahead {
+            self.ends.append(&mut self.held);
         }
         if let Some(saved) = saved {
             assert_eq!(saved.sums, saved.read, "a checkpoint's sums hold exactly what its positions say");
@@ -53,6 +60,8 @@ impl Model {
 
     /// One call of the program. Returns whether it came to the end of the input.
     fn call(&self, disk: &mut Disk, random: &mut Sequence) -> bool {
+        disk.held.clear();
+        disk.publishes_ahead &= random.below(3) > 0;
         let published = disk.ends.len().checked_sub(1).map(|newest| Epoch(newest as u32));
         let (mut now, mut flying) = (disk.checkpoint, VecDeque::<Barrier>::new());
         let mut policy = Policy::new(self.is_live, published, now.standing.epoch);
@@ -119,6 +128,7 @@ impl Model {
                 has_records,
                 stop: taken.is_some(),
                 checkpoint_is_due: random.below(5) == 0,
+                checkpoint_is_cheap: random.below(5) == 0,
                 first_unwritten,
             });
         }
@@ -133,7 +143,7 @@ fn any_history_of_stops_and_crashes_publishes_the_plain_epochs() {
         let steps: Vec<i64> = (0..random.below(60)).map(|_| i64::from(random.below(5) == 0)).collect();
         let periods = (0..steps.len()).map(|at| steps[..=at].iter().sum()).collect();
         let model = Model { periods, room: [1, 3, 1000][random.below(3)], is_live: random.below(2) == 0 };
-        let mut disk = Disk::default();
+        let mut disk = Disk { publishes_ahead: seed % 2 == 0, ..Disk::default() };
         while !model.call(&mut disk, &mut random) {}
         assert_eq!(disk.ends, model.expected_ends(), "seed {seed}");
         assert_eq!(disk.checkpoint.read, model.periods.len(), "seed {seed}");

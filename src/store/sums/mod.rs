@@ -22,6 +22,9 @@ const TOTALS: &str = "totals.bin";
 /// A layer that would have to be read through more decays than this is written anew.
 const MOST_DECAYS: usize = 32;
 
+/// A process can count on only 1,024 open files, and `drift` has two readers.
+const MOST_OPEN_PARTS: usize = 384;
+
 /// Names a set of parts. Part `i` of `n` holds the keys that worker `i` of `n` owns.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Layer {
@@ -86,7 +89,7 @@ struct OpenLayer {
     decays: Vec<Decay>,
 }
 
-/// Open layers. They stay readable when a newer checkpoint deletes their files.
+/// Open layers.
 pub struct SumsReader {
     layers: Vec<OpenLayer>,
     /// The count below which decay forgets a key.
@@ -94,10 +97,22 @@ pub struct SumsReader {
 }
 
 impl SumsReader {
+    /// Unless they have very many parts, they stay readable when a newer checkpoint deletes their files.
     pub fn open(run: &super::Run, sums: &StoredSums) -> Result<Self, StoreError> {
+        Self::new(run, sums, sums.paths(&run.folder).count() <= MOST_OPEN_PARTS)
+    }
+
+    /// Keeps no file open, for when every worker has a reader.
+    pub fn open_briefly(run: &super::Run, sums: &StoredSums) -> Result<Self, StoreError> {
+        Self::new(run, sums, false)
+    }
+
+    fn new(run: &super::Run, sums: &StoredSums, stays_open: bool) -> Result<Self, StoreError> {
         let open = |layer: &Layer| {
-            let parts: Vec<Part> =
-                layer.paths(&run.folder).map(|(path, sum)| Part::open(path, sum)).collect::<Result<_, _>>()?;
+            let parts: Vec<Part> = layer
+                .paths(&run.folder)
+                .map(|(path, sum)| Part::open(path, sum, stays_open))
+                .collect::<Result<_, _>>()?;
             if parts.is_empty() {
                 return Err(StoreError::damaged(Path::new(&layer.folder), "it has no parts"));
             }

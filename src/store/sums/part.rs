@@ -75,7 +75,8 @@ impl SumsWriter {
 
 pub struct Part {
     path: PathBuf,
-    file: File,
+    /// `None` if it is opened for each read.
+    file: Option<File>,
     bytes: u64,
     index: Vec<Block>,
     cursor: Mutex<Cursor>,
@@ -92,16 +93,17 @@ struct Cursor {
 }
 
 impl Part {
-    pub fn open(path: PathBuf, sum: &FileSum) -> Result<Self, StoreError> {
+    pub fn open(path: PathBuf, sum: &FileSum, stays_open: bool) -> Result<Self, StoreError> {
         let file = File::open(&path).at("read", &path)?;
         sum.check_length(&path, file.metadata().at("read", &path)?.len())?;
-        let mut part = Self { path, file, bytes: sum.bytes, index: Vec::new(), cursor: Mutex::default() };
+        let mut part = Self { path, file: Some(file), bytes: sum.bytes, index: Vec::new(), cursor: Mutex::default() };
         sealed::check_header(&part.path, &part.read(0, HEADER_BYTES as u64)?)?;
         let end = sum.bytes.saturating_sub(16);
         let footer = part.read(end, 16)?;
         let [offset, xxh3] = [0, 1].map(|i| u64::from_le_bytes(footer.as_chunks().0[i]));
         let index = part.read_checked(offset, end.wrapping_sub(offset), xxh3)?;
         part.index = bincode::deserialize(&index).map_err(|error| StoreError::damaged(&part.path, error))?;
+        part.file.take_if(|_| !stays_open);
         Ok(part)
     }
 
@@ -110,7 +112,11 @@ impl Part {
             return Err(StoreError::damaged(&self.path, "its index points past its end"));
         }
         let mut bytes = vec![0; len as usize];
-        self.file.read_exact_at(&mut bytes, offset).at("read", &self.path).map(|()| bytes)
+        let outcome = match &self.file {
+            Some(file) => file.read_exact_at(&mut bytes, offset),
+            None => File::open(&self.path).and_then(|file| file.read_exact_at(&mut bytes, offset)),
+        };
+        outcome.at("read", &self.path).map(|()| bytes)
     }
 
     fn read_checked(&self, offset: u64, len: u64, xxh3: u64) -> Result<Vec<u8>, StoreError> {

@@ -128,6 +128,10 @@ impl Parquet {
 }
 
 impl Parser for Parquet {
+    fn is_appendable(&self) -> bool {
+        false
+    }
+
     fn next(&mut self, input: &mut Window, draft: &mut Draft) -> Result<Item, Halt> {
         let table = match &mut self.table {
             Some(table) => table,
