@@ -20,6 +20,8 @@ const DENSE_ROWS: usize = 2048;
 /// The rounds from random directions, and from those of a former basis. More add little to the scores.
 const COLD_ROUNDS: usize = 4;
 const WARM_ROUNDS: usize = 2;
+/// A corpus that supports this many directions has its directions divided in full.
+const WELL_SUPPORTED: f64 = 256.0;
 
 /// One worker's share of the rows that a basis is fitted to.
 pub struct Sample {
@@ -169,6 +171,13 @@ impl Fit<'_> {
         ((libm::sqrt(counts) / 24.0) as usize).max(16).min(keys.div_ceil(2))
     }
 
+    /// What is added to the variance of each direction before dividing by it, as a share of their mean. In a small corpus
+    /// the narrow directions are mostly noise, and dividing in full would make them count as much as the broad ones.
+    fn ridge(&self) -> f64 {
+        let shortfall = WELL_SUPPORTED / self.most.max(1) as f64;
+        (4.0 * (shortfall * shortfall - 1.0)).max(1e-3)
+    }
+
     /// Random directions. Those of a former basis are added, which saves rounds.
     fn first_guess(&self, columns: usize, rank: usize) -> Dense {
         let (width, mut random) = (rank.next_multiple_of(PANEL), Sequence::new(self.seed, "basis", 0));
@@ -213,7 +222,7 @@ impl Fit<'_> {
 
         // Each direction is divided by how much the keys vary along it, so that the few broad ones do not rule a cosine.
         let by_key = Rows::scaled(sample.times(&directions, group).await, width, COLUMN_LENGTH, true, group).await;
-        let mut transform = whitening(by_key.products(&by_key, (rank, rank), group).await, 1e-3);
+        let mut transform = whitening(by_key.products(&by_key, (rank, rank), group).await, self.ridge());
         let full_width = self.dimensions.next_multiple_of(PANEL);
         if let Some(former) = self.former {
             let before =

@@ -37,7 +37,11 @@ fn plain_vectors(text: &str, dimensions: usize) -> BTreeMap<String, Vec<f64>> {
 
     let parts = weights.clone().svd(false, true);
     let directions = parts.v_t.unwrap();
-    let basis = DMatrix::from_fn(size, dimensions, |context, at| directions[(at, context)] / parts.singular_values[at]);
+    let variances: Vec<f64> = parts.singular_values.iter().take(dimensions).map(|value| value * value).collect();
+    let supported = (seen.sum().sqrt() / 24.0).floor().max(16.0);
+    let ridge = 4.0 * ((256.0 / supported).powi(2) - 1.0) * variances.iter().sum::<f64>() / dimensions as f64;
+    let basis =
+        DMatrix::from_fn(size, dimensions, |context, at| directions[(at, context)] / (variances[at] + ridge).sqrt());
     let projected = &weights * &basis;
     let row = |matrix: &DMatrix<f64>, word: usize| unit(matrix.row(word).iter().copied().collect());
     let with_own = |word| unit(row(&projected, word).iter().zip(row(&basis, word)).map(|(a, b)| a + 0.3 * b).collect());
