@@ -121,7 +121,7 @@ impl Reader {
     }
 
     /// Whether the format lets records be read while more are written.
-    pub fn is_appendable(mut self) -> bool {
+    pub fn is_appendable(&mut self) -> bool {
         self.choose_parser().is_ok_and(|parser| parser.is_appendable())
     }
 

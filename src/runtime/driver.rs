@@ -269,18 +269,18 @@ impl Driver<'_> {
         if self.peers.index() == 0 {
             (self.context.observer.hear)(Happening::Progress);
         }
-        match error {
-            None if !matches!(plan.order, Order::Idle(_)) => self.planner.note_success(),
-            Some(error)
-                if !self.planner.survives(&error, &self.ledger)
-                    && !(error.is_transient() && self.policy.is_stopping()) =>
-            {
-                // What a pipe gave before the error cannot be had again. A file can, and may be mended further back.
-                return self.fail(error, matches!(plan.order, Order::Stream(_)));
+        let Some(error) = error else {
+            if !matches!(plan.order, Order::Idle(_)) {
+                self.planner.note_success();
             }
-            _ => {}
+            return Ok(());
+        };
+        // A stop cuts short the wait for a server, and that is no failure.
+        if self.planner.survives(&error, &self.ledger) || error.is_transient() && self.policy.is_stopping() {
+            return Ok(());
         }
-        Ok(())
+        // What a pipe gave before the error cannot be had again. A file can, and may be mended further back.
+        self.fail(error, matches!(plan.order, Order::Stream(_)))
     }
 
     /// Ends the run with an error that all workers have. The epochs that have closed are published first.

@@ -97,7 +97,7 @@ impl History {
             self.rename(&format!("{LOG}.{number}{end}"), &format!("{LOG}.{}{end}", number + 1));
         }
         if !copies {
-            return self.rename(LOG, "app.log.1");
+            self.rename(LOG, "app.log.1");
         } else if let Some(records) = self.files.get_mut(LOG).map(std::mem::take) {
             fs::copy(self.scratch.path(self.path(LOG)), self.scratch.path(self.path("app.log.1"))).unwrap();
             if self.random.below(3) == 0 && self.next > 0 {

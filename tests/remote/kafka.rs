@@ -101,6 +101,29 @@ fn a_message_is_one_record_and_its_timestamp_can_be_its_date() {
 }
 
 #[test]
+fn only_committed_records_are_read() {
+    let (scratch, plain, wait) = (Scratch::new(), Broker::new(1), Duration::from_secs(60));
+    plain.send(0, DAY, ["first message"]);
+    let mut config = ClientConfig::new();
+    config.set("bootstrap.servers", plain.cluster.bootstrap_servers()).set("transactional.id", "test");
+    let broker = Broker { producer: config.create().unwrap(), ..plain };
+    broker.producer.init_transactions(wait).unwrap();
+    let words = || {
+        scratch.ok(&format!("run {} --min-count 1 --resume --out run", broker.url));
+        scratch.rows("export run").into_iter().map(|mut row| row.remove(0)).collect::<Vec<_>>()
+    };
+    broker.producer.begin_transaction().unwrap();
+    broker.send(0, DAY, ["committed message"]);
+    assert_eq!(words(), ["first", "message"]);
+    broker.producer.commit_transaction(wait).unwrap();
+    assert_eq!(words(), ["committed", "first", "message"]);
+    broker.producer.begin_transaction().unwrap();
+    broker.send(0, DAY, ["aborted message"]);
+    broker.producer.abort_transaction(wait).unwrap();
+    assert_eq!(words(), ["committed", "first", "message"]);
+}
+
+#[test]
 fn offsets_that_have_expired_are_named_and_can_be_given_up() {
     let (scratch, broker) = (Scratch::new(), Broker::new(1));
     let call = format!("run {} --search none --resume --out run", broker.url);

@@ -148,6 +148,17 @@ fn a_refusal_is_named() {
 }
 
 #[test]
+fn a_large_file_is_published_in_parts() {
+    let server = Server::new();
+    server.scratch.write("text", (0..20_000).map(|number| format!("a{number} b{number}\n")).collect::<String>());
+    server.run("text --min-count 1 --bits 4096 --search none --publish s3://bucket/copy --out run", 0, &[]);
+    server.download("copy");
+    let [copy, own] = ["copy", "run"]
+        .map(|run| std::fs::read(server.scratch.path(run).join("epochs/000000/snapshot.parquet")).unwrap());
+    assert!(own.len() > 17 << 20 && copy == own);
+}
+
+#[test]
 fn publishing_catches_up_after_an_outage_and_a_crash() {
     let (mut server, mut random) = (Server::new(), Random::new(1));
     let call = "- --epoch records:100 --store changes --keep-epochs 1 --publish s3://bucket/copy --resume --out run";

@@ -113,7 +113,7 @@ impl Prober<'_> {
 
     pub fn is_appendable(&self, file: &Changed) -> Result<bool, Error> {
         let new = InputState::new(file.listed.file.clone(), file.listed.version);
-        Ok(!file.glance.print.is_compressed && self.read(file, &new, Reader::is_appendable)?)
+        Ok(!file.glance.print.is_compressed && self.read(file, &new, |mut reader| reader.is_appendable())?)
     }
 
     /// Whether the original starts with all of the copy, as far as that can be decompressed yet.

@@ -8,6 +8,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::{ClientConfig, ClientContext};
 
 use crate::error::{Error, ErrorKind};
+use crate::input::read_list;
 
 /// What the properties file may change.
 const DEFAULTS: [(&str, &str); 7] = [
@@ -87,10 +88,8 @@ pub struct Client {
 /// The `name=value` lines of a file. No error shows a value, or a line that might be one.
 fn properties(path: &Path) -> Result<Vec<(String, String)>, Error> {
     let (file, mut properties) = (path.display(), Vec::new());
-    let text = std::fs::read_to_string(path)
-        .map_err(|error| Error::usage(format!("cannot read --kafka-config {file}: {error}")))?;
-    let lines = text.trim_start_matches('\u{feff}').split_terminator('\n').map(str::trim).zip(1..);
-    for (line, number) in lines.filter(|(line, _)| !line.is_empty() && !line.starts_with(['#', '!'])) {
+    let list = read_list(path, None).map_err(|error| Error::usage(format!("--kafka-config: {error}")))?;
+    for (number, line) in list.lines.iter().filter(|(_, line)| !line.starts_with(['#', '!'])) {
         let refuse = |cause: &str| Error::usage(format!("{file}, line {number}: {cause}"));
         let (name, value) = line.split_once('=').ok_or_else(|| refuse("expected NAME=VALUE"))?;
         let (name, value) = (name.trim(), value.trim());
