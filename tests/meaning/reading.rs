@@ -82,12 +82,12 @@ fn drift_is_the_word_that_changed_and_never_a_new_basis() {
 #[test]
 fn a_word_that_is_not_seen_again_does_not_move_with_the_basis() {
     let scratch = Scratch::new();
-    // The later text brings new words and new company, and so quite another basis.
+    // The later text puts its neighbours in other company, and so has quite another basis.
     scratch.write("a", text(1, 1000, &[("dodo", 1)]));
-    scratch.write("b", text(2, 6000, &[]).replace("c1w", "c0w").replace("c3w", "new"));
+    scratch.write("b", text(2, 6000, &[]).replace("c1w1", "c0w1").replace("c1w2", "c4w2").replace("c2w", "c1w"));
     scratch.ok("run a b --job meaning --dimensions 24 --epoch file --out run");
     let [before, after] = ["run --epoch 0", "run"].map(|at| vectors(&scratch, at));
-    assert!(dot(&before["dodo"], &after["dodo"]) < 0.98);
+    assert!(dot(&before["dodo"], &after["dodo"]) < 0.9);
     assert!(scratch.rows("drift run dodo")[1][2].parse::<f64>().unwrap() > 0.999);
 }
 

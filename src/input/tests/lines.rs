@@ -7,7 +7,8 @@ fn plain_text_has_no_dates_or_fields() {
     assert!(read("a", "one\n", &dated(None, ReadOptions::default())).message().contains("has no dates"));
     let by_author = ReadOptions { label: Label::Field("author".into()), ..ReadOptions::default() };
     assert!(read("a", "one\n", &by_author).message().contains("no field \"author\""));
-    assert_eq!(read("a", " \n\u{a0}\n", &by_author).position.items, 0);
+    let blank = read("a", " \n\u{a0}\n", &by_author);
+    assert_eq!((blank.position.items, blank.error), (0, None));
 }
 
 fn word(id: &str, form: &str, lemma: &str) -> String {
