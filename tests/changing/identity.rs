@@ -56,6 +56,16 @@ fn a_copy_waits_until_its_original_has_gone() {
 }
 
 #[test]
+fn a_copy_also_waits_for_an_original_of_which_nothing_has_been_read() {
+    let scratch = Scratch::new();
+    scratch.write("in/app.log", lines(0..10));
+    scratch.stops("in --max-record-bytes 2", &["longer than"]);
+    scratch.sh("cp in/app.log in/app.log.1");
+    scratch.resume("in --max-record-bytes 200");
+    scratch.holds(0..10);
+}
+
+#[test]
 fn a_log_that_is_named_by_itself_is_read_to_its_end_after_a_rotation() {
     let scratch = Scratch::new();
     scratch.write("app.log.7", lines(900..910));

@@ -230,8 +230,7 @@ impl Discovery<'_> {
             let path = &*input.source.path;
             if by_path.get(path).is_some_and(|file| file.version.is_same(&input.stamp)) && unchanged.insert(path) {
                 discovered.extend(self.unchanged(input));
-                counted
-                    .extend((input.is_started() && !(self.has_documents() && input.read.items == 1)).then_some(path));
+                counted.extend((!self.has_documents() || input.seen().items > 1).then_some(path));
             } else if input.is_started() || !input.stretches.is_empty() {
                 sought.push(Sought { input: input.clone(), stands: self.stands(input, &by_path), found: None });
             } else {
