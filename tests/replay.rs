@@ -15,7 +15,7 @@ fn changing_text(scratch: &Scratch) {
     scratch.ok("generate --format text --tokens 120k --seed 2 --out second");
     let second = scratch.read("second").to_uppercase();
     let lines: Vec<&str> = second.lines().collect();
-    let text = scratch.read("first") + &lines.join("\n");
+    let text = scratch.read("first") + &lines.join("\n") + "\n";
     scratch.write("text", &text);
     scratch.write("job.toml", format!("epoch = 'records:{}'\nmin-count = 4\n", text.lines().count().div_ceil(12)));
 }
