@@ -125,6 +125,8 @@ impl History {
         self.end_line();
         let Some(name) = self.pick(|_| true) else { return };
         fs::remove_file(self.scratch.path(self.path(&name))).unwrap();
+        // A run that has seen a log turn into an archive does not know how much of that is unread until it has read it.
+        self.may_ask |= name.ends_with(".gz");
         self.may_ask |= self.files.remove(&name).unwrap().iter().any(|record| !self.due.contains(record));
     }
 
