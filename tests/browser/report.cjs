@@ -77,7 +77,7 @@ test("the search box and the slider show what `similar` prints", async () => {
     await drifted.nth(1).click();
     assert.equal(await page.getByRole("searchbox").inputValue(), await drifted.nth(1).textContent());
     const lines = (title) =>
-      page.locator("figure", { hasText: title }).locator("polyline").evaluateAll((all) => all.map((line) => line.points.length));
+      page.locator("figure", { hasText: title }).locator("> svg polyline").evaluateAll((all) => all.map((line) => line.points.length));
     assert.deepEqual(await lines("Changes to the pairs"), [12, 12]);
     const first = (await drifted.allTextContents()).slice(0, 5);
     assert.deepEqual(await lines("through time"), first.map((key) => rows("drift demo/run", "--", key).length));
