@@ -109,14 +109,17 @@ fn the_records_of_a_committed_transaction_are_read() {
     config.set("bootstrap.servers", plain.cluster.bootstrap_servers()).set("transactional.id", "test");
     let broker = Broker { producer: config.create().unwrap(), ..plain };
     broker.producer.init_transactions(wait).unwrap();
+    // The mock gives the marker of a commit no checksum, which also serves as a damaged batch below.
+    scratch.write("properties", "check.crcs=false\n");
     let words = || {
-        scratch.ok(&format!("run {} --min-count 1 --resume --out run", broker.url));
+        scratch.ok(&format!("run {} --kafka-config properties --min-count 1 --resume --out run", broker.url));
         scratch.rows("export run").into_iter().map(|mut row| row.remove(0)).collect::<Vec<_>>()
     };
     broker.producer.begin_transaction().unwrap();
     broker.send(0, DAY, ["committed message"]);
     broker.producer.commit_transaction(wait).unwrap();
     assert_eq!(words(), ["committed", "first", "message"]);
+    scratch.fails(&format!("run {} --out checked", broker.url), 1, &["offset 2", "damaged"]);
 }
 
 #[test]
