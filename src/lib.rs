@@ -27,6 +27,7 @@
 #![warn(missing_docs)]
 
 mod api;
+mod clean;
 mod cli;
 mod cluster;
 mod embedding;
@@ -37,6 +38,7 @@ mod flow;
 mod generate;
 mod input;
 mod metrics;
+mod parallel;
 mod query;
 #[cfg_attr(not(feature = "s3"), allow(dead_code))]
 mod remote;

@@ -80,6 +80,7 @@ fn every_job_in_the_repository_runs() {
     let scratch = Scratch::new();
     scratch.ok("generate --format gigaword --tokens 40000 --out newswire");
     scratch.write("posts.jsonl", posts(1, 200, 3));
+    scratch.write("records.jsonl", posts(2, 20, 1));
     scratch.write("sources/a.txt", Random::new(1).text(50, 900));
     for job in
         std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/jobs")).unwrap().map(|entry| entry.unwrap().path())

@@ -93,7 +93,9 @@ fn open_whole_and_go_on(format: &str, runs: &[&str]) {
     for &run in runs {
         scratch.ok(&format!("verify {run}"));
         assert_eq!(scratch.result(run), scratch.read(&format!("{run}.tsv")));
-        scratch.ok(&format!("run first.jsonl --job {run}.toml --out new-{run}"));
+        // Format 1 counted a shingle each time, and its folders go on as they began.
+        let measure = if (format, run) == ("format-1", "documents") { "--count-repeats" } else { "" };
+        scratch.ok(&format!("run first.jsonl --job {run}.toml {measure} --out new-{run}"));
         assert_eq!(scratch.result(run), scratch.result(&format!("new-{run}")));
         for run in [run.into(), format!("new-{run}")] {
             scratch.ok(&format!("run second.jsonl --resume --workers 3 --out {run}"));
@@ -112,18 +114,24 @@ fn an_upgrade_that_is_killed_halfway_loses_nothing() {
         scratch.write(name, fs::read(&path).unwrap());
         scratch.write(&format!("calm/{name}"), fs::read(&path).unwrap());
     }
-    let (old, call) = (scratch.history("words"), "run second.jsonl --resume --store changes --search cells --out");
-    scratch.ok(&format!("{call} calm/words"));
+    kill_until_through(&scratch, "words", "run second.jsonl --resume --store changes --search cells --out");
+    // This one copies its vectors out of the sums.
+    kill_until_through(&scratch, "documents", "run second.jsonl --resume --out");
+}
+
+fn kill_until_through(scratch: &Scratch, run: &str, call: &str) {
+    let old = scratch.history(run);
+    scratch.ok(&format!("{call} calm/{run}"));
     for attempt in 0.. {
-        let mut running = scratch.start(&format!("{call} words"));
+        let mut running = scratch.start(&format!("{call} {run}"));
         std::thread::sleep(std::time::Duration::from_millis(attempt * attempt));
         running.child().kill().unwrap();
         let finished = running.wait().code == Some(0);
-        scratch.ok("verify words");
-        assert_eq!(scratch.history("words")[..old.len()], old);
+        scratch.ok(&format!("verify {run}"));
+        assert_eq!(scratch.history(run)[..old.len()], old);
         if finished {
             break;
         }
     }
-    assert!(scratch.history("words").len() > old.len() && scratch.history("words") == scratch.history("calm/words"));
+    assert!(scratch.history(run).len() > old.len() && scratch.history(run) == scratch.history(&format!("calm/{run}")));
 }

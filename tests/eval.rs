@@ -124,7 +124,7 @@ fn each_family_finds_the_pairs_that_its_run_finds() {
     let out = scratch.ok("eval posts.jsonl --key doc --sample 150");
     let (copies, totals) =
         (Table::of(&out, "The collection").0[1][3].parse::<f64>().unwrap(), Table::of(&out, "Pairs with"));
-    for family in ["sign", "pstable", "fuzzy"] {
+    for family in ["sign", "pstable", "fuzzy", "minhash"] {
         scratch.ok(&format!("run posts.jsonl --key doc --family {family} --out {family}"));
         assert_eq!(totals.get(family, "found") + copies, scratch.rows(&format!("pairs {family}")).len() as f64);
         assert!(totals.get(family, "true pairs") > 30.0 && totals.get(family, "recall") > 0.9, "{out}");

@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// From the top down. A module may import only those after it.
-const LAYERS: [&str; 20] = [
+const LAYERS: [&str; 22] = [
     "cli",
     "eval",
     "report",
     "generate",
     "api",
+    "clean",
     "runtime",
     "flow",
     "source",
@@ -21,6 +22,7 @@ const LAYERS: [&str; 20] = [
     "input",
     "settings",
     "metrics",
+    "parallel",
     "error",
     "embedding",
     "search",

@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from . import baseline, documents, ingest, meaning, replay, scale, search, synonyms
+from . import baseline, cleaning, documents, ingest, meaning, replay, scale, search, synonyms
 from .corpus import Corpus
 from .measure import Bench
 
@@ -17,13 +17,13 @@ PARTS = {
     "synonyms": synonyms.measure,
     "meaning": meaning.measure,
     "duplicates": documents.measure_peers,
-    "documents": documents.measure_growth,
+    "cleaning": cleaning.measure,
     "replay": replay.measure,
     "months": replay.measure_newswire,
     "live": replay.measure_live,
     "baseline": baseline.measure,
 }
-NEED_A_BASELINE = {"replay", "months", "baseline"}
+NEED_A_BASELINE = {"cleaning", "replay", "months", "baseline"}
 
 
 def arguments() -> argparse.Namespace:
@@ -37,6 +37,9 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--generated", type=float, default=773e6, help="the tokens of the generated corpus")
     parser.add_argument("--ratings", type=Path, nargs="+", default=[], help="files with two words and their similarity on each line")
     parser.add_argument("--newswire", type=Path, nargs="+", default=[], help="SGML whose <BODY> or <TEXT> elements are deduplicated")
+    parser.add_argument("--mail", type=Path, nargs="+", default=[], help="folders with one raw message in each file")
+    parser.add_argument("--citations", type=Path, nargs="+", default=[], help="JSON Lines with `text`, and a `work` that duplicates share")
+    parser.add_argument("--documents", type=float, default=5e6, help="the most generated documents; each takes 2.5 kB of disk")
     parser.add_argument("--work", type=Path, required=True, help="a folder with 8 GB free; prepared corpora stay there")
     parser.add_argument("--binary", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--plain", type=Path, required=True, help=argparse.SUPPRESS)
@@ -45,7 +48,7 @@ def arguments() -> argparse.Namespace:
     options.only = options.only or possible
     for name in set(options.only) - set(possible):
         parser.error(f"the part {name} needs --baseline")
-    for path in filter(None, [*options.corpus, *options.newswire, *options.ratings, options.baseline]):
+    for path in filter(None, [*options.corpus, *options.newswire, *options.ratings, *options.mail, *options.citations, options.baseline]):
         if not path.exists():
             parser.error(f"{path} does not exist")
     return options

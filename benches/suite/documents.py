@@ -1,14 +1,16 @@
-"""Near-duplicate documents: beside two MinHash libraries, and from a hundred thousand documents to a million."""
+"""Near-duplicate documents beside two MinHash libraries, and the exhaustive comparison that judges all three."""
 
 import html
 import itertools
 import json
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
+from pathlib import Path
 
 import datasketch
+import numpy
 import rensa
 import scipy.sparse
 
@@ -24,7 +26,7 @@ DOCUMENTS = 20_000
 Pairs = set[tuple[int, int]]
 
 
-def _texts(bench: Bench, corpus: Corpus) -> list[str]:
+def texts_of(bench: Bench, corpus: Corpus) -> list[str]:
     if not bench.options.newswire:
         return list(itertools.islice((line for line in lines_of(corpus.tokenized) if len(line) > 400), DOCUMENTS))
     markup = "".join(line for path in files_of(bench.options.newswire) for line in lines_of(path))
@@ -38,20 +40,34 @@ def _shingles(text: str) -> list[str]:
     return [" ".join(shingle) for shingle in zip(words, words[1:], words[2:])] or [" ".join(words)]
 
 
-def _exhaustive(texts: list[str]) -> Pairs:
-    """All pairs at the cosine, by a product of sparse matrices."""
+def exhaustive(texts: list[str], jaccard: float | None = None) -> Pairs:
+    """All pairs whose sets of shingles reach the Jaccard share, or else the cosine, by a product of sparse matrices."""
     columns: dict[str, int] = defaultdict(itertools.count().__next__)
-    cells = []
-    for row, text in enumerate(texts):
-        counts = Counter(_shingles(text))
-        length = sum(count * count for count in counts.values()) ** 0.5
-        cells += [(count / length, row, columns[shingle]) for shingle, count in counts.items()]
-    values, rows, places = zip(*cells)
-    matrix, pairs = scipy.sparse.csr_array((values, (rows, places))), set()
+    sets = [{columns[shingle] for shingle in _shingles(text)} for text in texts]
+    sizes = numpy.array([len(members) for members in sets])
+    places = numpy.fromiter(itertools.chain(*sets), dtype=numpy.int64)
+    matrix = scipy.sparse.csr_array((numpy.ones(len(places)), places, numpy.concatenate([[0], sizes.cumsum()])))
+    pairs: Pairs = set()
     for start in range(0, len(texts), 1000):
-        later, earlier = (matrix[start : start + 1000] @ matrix.T >= COSINE - 1e-9).nonzero()
-        pairs |= {(int(a), int(b)) for a, b in zip(earlier, later + start) if a < b}
+        common = (matrix[start : start + 1000] @ matrix.T).tocoo()
+        later, earlier = common.row + start, common.col
+        if jaccard is None:
+            passes = common.data >= (COSINE - 1e-12) * numpy.sqrt(sizes[later] * sizes[earlier])
+        else:
+            passes = common.data >= (jaccard - 1e-12) * (sizes[later] + sizes[earlier] - common.data)
+        pairs |= {(int(a), int(b)) for a, b in zip(earlier[passes], later[passes]) if a < b}
     return pairs
+
+
+def quality(found: Pairs, truth: Pairs) -> str:
+    return f"recall {len(found & truth) / max(len(truth), 1):.3f}, {len(found - truth):,} false"
+
+
+def write_documents(path: Path, texts: Iterable[str]) -> Path:
+    """Their ids are their numbers."""
+    with path.open("w") as file:
+        file.writelines(json.dumps({"id": number, "text": text}) + "\n" for number, text in enumerate(texts))
+    return path
 
 
 def _pairs(candidates: Iterable[Iterable[int]]) -> Pairs:
@@ -74,7 +90,7 @@ def _rensa(texts: list[str]) -> Pairs:
     return _pairs(index.query_all(hashes))
 
 
-def _expanded(bench: Bench, run: str) -> Pairs:
+def expanded(bench: Bench, run: str) -> Pairs:
     """The run's pairs, with each group of copies in place of its first."""
     table = bench.table(run, "pairs").to_pydict()
     rows = [(*sorted((int(a), int(b))), cosine) for a, b, cosine in zip(table["a"], table["b"], table["cosine"])]
@@ -89,39 +105,19 @@ def _expanded(bench: Bench, run: str) -> Pairs:
 def measure_peers(bench: Bench, corpus: Corpus) -> Iterator[Row]:
     """The peers get the texts in memory and split them at white space. We read the file, and are timed with the
     default tokenizer; for recall we split as they do, so that one exhaustive comparison judges all three."""
-    texts = [" ".join(text.split()) for text in _texts(bench, corpus) if text.strip()]
-    path = bench.work / "documents.jsonl"
-    path.write_text("".join(json.dumps({"id": number, "text": text}) + "\n" for number, text in enumerate(texts)))
+    texts = [" ".join(text.split()) for text in texts_of(bench, corpus) if text.strip()]
+    path = write_documents(bench.work / "documents.jsonl", texts)
     run = partial(bench.job, "duplicates", "run", path, "--key", "doc", "--workers", bench.threads)
     took = bench.medians(
         ours=run, datasketch=partial(timed, partial(_datasketch, texts)), rensa=partial(timed, partial(_rensa, texts))
     )
     run("--tokenizer", "whitespace")
-    truth, ours = _exhaustive(texts), took.pop("ours")
-
-    def quality(found: Pairs) -> str:
-        return f"recall {len(found & truth) / max(len(truth), 1):.3f}, {len(found - truth)} false"
+    truth, ours = exhaustive(texts), took.pop("ours")
 
     for name, peer in took.items():
         yield Row(
             f"{len(texts):,} documents with {len(truth):,} pairs at {COSINE}",
-            f"{ours.seconds:.2f} s, {quality(_expanded(bench, 'duplicates'))}",
-            f"{name}, {peer.seconds:.2f} s, {quality(peer.facts)}",
+            f"{ours.seconds:.2f} s, {quality(expanded(bench, 'duplicates'), truth)}",
+            f"{name}, {peer.seconds:.2f} s, {quality(peer.facts, truth)}",
             times(peer.seconds / ours.seconds),
         )
-
-
-def measure_growth(bench: Bench, _corpus: Corpus) -> Iterator[Row]:
-    def job(count: int) -> partial:
-        path = bench.generated(f"documents-{count}.jsonl", "--format", "jsonl", "--documents", count, "--duplicates", 0.05)
-        return partial(bench.job, "documents", "run", path, "--key", "doc", "--workers", bench.threads)
-
-    took = bench.medians(few=job(100_000), many=job(1_000_000))
-    few, many = took["few"], took["many"]
-    count = many.facts["records"]
-    yield Row(
-        f"{count:,} generated documents of {many.facts['tokens'] / count:.0f} tokens, {bench.manifests('documents')[-1]['pairs']:,} pairs",
-        f"{many.seconds:.1f} s, {many.megabytes * 1e6 / count:,.0f} bytes a document",
-        f"{few.facts['records']:,} documents, {few.seconds:.2f} s",
-        f"{times(many.seconds / few.seconds)} the time",
-    )

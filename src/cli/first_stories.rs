@@ -37,12 +37,11 @@ impl Args {
             let found = (pair.score, arrival(earlier), earlier);
             nearest[later as usize] = Some(nearest[later as usize].map_or(found, |best| found.min(best)));
         }
-        let mut order: Vec<u32> = (0..view.snapshot.len() as u32).collect();
+        let mut order = view.stream_order();
         order.retain(|&rank| {
             (!self.this_epoch || arrival(rank).epoch == view.manifest.index)
                 && (!self.new || nearest[rank as usize].is_none())
         });
-        order.sort_unstable_by_key(|&rank| arrival(rank));
         let key = |rank: u32| Cell::Text(view.snapshot.keys.get(rank as usize));
         let mut rows = self.output.rows(&["key", "epoch", "story", "nearest", "cosine"])?;
         for rank in order {

@@ -41,6 +41,9 @@ pub struct Args {
     /// The least cosine of a pair
     #[arg(long, value_name = "COSINE", allow_negative_numbers = true, help_heading = "Pairs")]
     threshold: Option<f64>,
+    /// For documents, instead of --threshold: the least share of their shingles that two have in common
+    #[arg(long, value_name = "J", help_heading = "Pairs")]
+    jaccard: Option<f64>,
     /// How pairs are found; scan is exact in Hamming space
     #[arg(long, help_heading = "Pairs")]
     search: Option<Search>,
@@ -54,10 +57,12 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<(), Failure> {
-        let Self { runs, out, workers, quiet, log_format, min_count, top, threshold, search, rank, recall } = self;
+        let Self { runs, out, workers, quiet, log_format, min_count, top, threshold, jaccard, search, rank, recall } =
+            self;
         log::configure(log_format == Some(LogFormat::Json), quiet);
         let flags = RunFlags { out: Some(out), workers, quiet: Some(quiet), ..RunFlags::default() };
-        let given = SettingFlags { min_count, top, threshold, search, rank, recall, ..SettingFlags::default() };
+        let given =
+            SettingFlags { min_count, top, threshold, jaccard, search, rank, recall, ..SettingFlags::default() };
         run::execute(Prepared::merge(&runs, given, flags)?)
     }
 }

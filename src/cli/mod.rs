@@ -1,5 +1,6 @@
 //! Arguments and printing, a file for each command.
 
+mod clean;
 mod clusters;
 mod compare;
 mod completions;
@@ -13,6 +14,7 @@ mod generate;
 mod info;
 mod jobs;
 mod log;
+mod matches;
 mod merge;
 mod metrics_server;
 mod output;
@@ -58,6 +60,8 @@ enum Command {
     Compare(compare::Args),
     Pairs(pairs::Args),
     Clusters(clusters::Args),
+    Clean(clean::Args),
+    Match(matches::Args),
     Drift(drift::Args),
     FirstStories(first_stories::Args),
     Passages(passages::Args),
@@ -81,6 +85,8 @@ impl Command {
             Self::Compare(args) => args.run(),
             Self::Pairs(args) => args.run(),
             Self::Clusters(args) => args.run(),
+            Self::Clean(args) => args.run(),
+            Self::Match(args) => args.run(),
             Self::Drift(args) => args.run(),
             Self::FirstStories(args) => args.run(),
             Self::Passages(args) => args.run(),

@@ -9,7 +9,7 @@ use crate::query::{ChangeFeed, for_each_arrival_and_departure};
 use crate::sketch::Epoch;
 use crate::store::{PairReader, PairRow, PairRows, Run};
 
-const COLUMNS: [&str; 6] = ["epoch", "a", "b", "hamming", "cosine", "diff"];
+const COLUMNS: [&str; 7] = ["epoch", "a", "b", "hamming", "cosine", "diff", "jaccard"];
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 const EXAMPLES: &str = "\
 Examples:
@@ -40,15 +40,25 @@ pub struct Args {
 }
 
 impl Args {
-    fn columns(&self) -> std::ops::Range<usize> {
-        usize::from(self.from.is_none())..COLUMNS.len() - usize::from(!self.changes)
+    /// Of one entry for each of [`COLUMNS`], those that are printed.
+    fn shown<'a, T: Copy>(&self, all: &'a mut [T; 7], has_jaccard: bool) -> &'a [T] {
+        if !self.changes {
+            all[5] = all[6];
+        }
+        &all[usize::from(self.from.is_none())..5 + usize::from(self.changes) + usize::from(has_jaccard)]
+    }
+
+    fn rows(&self, run: &Run) -> std::io::Result<Rows> {
+        self.output.rows(self.shown(&mut { COLUMNS }, run.settings.jaccard.is_some()))
     }
 
     fn print(&self, epoch: Epoch, pairs: &PairRows, out: &mut Rows) -> Result<(), Failure> {
         let print = |pair: PairRow<'_>| {
             let [epoch, hamming, diff] = [epoch.0.into(), pair.hamming.into(), pair.diff.into()].map(Cell::Integer);
-            let cells = [epoch, Cell::Text(pair.a), Cell::Text(pair.b), hamming, Cell::Real(pair.cosine), diff];
-            Ok::<_, Failure>(out.row(&cells[self.columns()])?)
+            let jaccard = pair.jaccard.map_or(Cell::Empty, Cell::Real);
+            let mut cells =
+                [epoch, Cell::Text(pair.a), Cell::Text(pair.b), hamming, Cell::Real(pair.cosine), diff, jaccard];
+            Ok::<_, Failure>(out.row(self.shown(&mut cells, pair.jaccard.is_some()))?)
         };
         if self.ignore_distance { for_each_arrival_and_departure(pairs, print) } else { pairs.for_each(print) }
     }
@@ -57,7 +67,7 @@ impl Args {
         let run = Run::open(&self.epoch.dir)?;
         let mut feed = ChangeFeed::new(&run, from)?;
         // A start that has been pruned is refused before even the header is written.
-        let (mut next, mut out) = (feed.next()?, self.output.rows(&COLUMNS)?);
+        let (mut next, mut out) = (feed.next()?, self.rows(&run)?);
         next.iter().for_each(|(manifest, _)| note_unsearched(manifest));
         loop {
             match next {
@@ -78,7 +88,7 @@ impl Args {
         note_unsearched(&manifest);
         let mut reader = PairReader::new(&run);
         let pairs = if self.changes { reader.changes(&manifest) } else { reader.pairs(&manifest) }?;
-        let mut out = self.output.rows(&COLUMNS[self.columns()])?;
+        let mut out = self.rows(&run)?;
         self.print(manifest.index, &pairs, &mut out)?;
         Ok(out.finish()?)
     }

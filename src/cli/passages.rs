@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::output::{Cell, OutputArgs};
-use super::reading::{EpochArgs, cosine};
+use super::reading::{EpochArgs, cosine, readers};
 use super::{Failure, log};
-use crate::input::{self, Label, ReadOptions, Reader};
+use crate::input::{Label, ReadOptions};
 use crate::query::PassageSearch;
 use crate::settings::TextRecord;
 
@@ -47,15 +47,9 @@ impl Args {
             text_record: TextRecord::File,
             ..ReadOptions::default()
         };
-        input::check_options(&options).map_err(Failure::Usage)?;
-        let (piped, paths): (Vec<PathBuf>, _) = self.suspects.into_iter().partition(|path| path.as_os_str() == "-");
-        let listing = input::discover(&paths, None)?;
-        listing.notices.iter().for_each(|notice| log::notice(notice));
-        let files = listing.sources.iter().map(|source| Reader::open(source, &options));
+        let readers = readers(self.suspects, &options)?;
         let mut rows = self.output.rows(&["file", "start", "end", "source", "source_start", "source_end", "cosine"])?;
-        for reader in
-            files.chain(piped.first().map(|_| Reader::from_stream(Box::new(std::io::stdin()), "stdin", &options)))
-        {
+        for reader in readers {
             let mut reader = reader?;
             while let Some(batch) = reader.read(u64::MAX)? {
                 batch.notices.iter().for_each(|notice| log::notice(notice));

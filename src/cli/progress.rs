@@ -187,7 +187,7 @@ impl Progress {
         let commands: &[&str] = match (self.run.settings.is_documents(), self.run.settings.passage) {
             (true, Some(_)) => &["passages {} SUSPECT-FILE"],
             _ if newest.pairs == 0 => &["similar {} KEY", "export {}"],
-            (true, None) => &["pairs {}", "clusters {} --drop", "first-stories {}"],
+            (true, None) => &["pairs {}", "clusters {} --drop --places", "clean {} --out clean", "first-stories {}"],
             _ => &["similar {} KEY", "pairs {}", "report {}"],
         };
         ["Try next:".into()]

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Failure, log};
+use crate::input::{self, InputError, ReadOptions, Reader};
 use crate::store::{EpochView, Manifest, Run};
 
 #[derive(Debug, clap::Args)]
@@ -41,6 +42,19 @@ pub fn need_documents(view: &EpochView, what: &str) -> Result<(), Failure> {
     } else {
         Err(Failure::Usage(format!("{what} needs a run with --key doc")))
     }
+}
+
+/// A reader for each file that is asked about, and last one for standard input if `-` is among them.
+pub fn readers(
+    paths: Vec<PathBuf>,
+    options: &ReadOptions,
+) -> Result<impl Iterator<Item = Result<Reader, InputError>>, Failure> {
+    input::check_options(options).map_err(Failure::Usage)?;
+    let (piped, paths): (Vec<PathBuf>, _) = paths.into_iter().partition(|path| path.as_os_str() == "-");
+    let listing = input::discover(&paths, None)?;
+    listing.notices.iter().for_each(|notice| log::notice(notice));
+    let stdin = piped.into_iter().take(1).map(|_| Reader::from_stream(Box::new(std::io::stdin()), "stdin", options));
+    Ok(listing.sources.into_iter().map(|source| Reader::open(&source, options)).chain(stdin))
 }
 
 pub fn cosine(text: &str) -> Result<f64, &'static str> {

@@ -4,18 +4,22 @@ use super::Failure;
 use super::output::{Cell, OutputArgs};
 use super::reading::EpochArgs;
 use crate::query::{Estimator, Query};
+use crate::settings::KeyKind;
 
-/// List the keys nearest to one key
+/// List the keys nearest to one key, or to a text
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Examples:\n  streamsig similar run London\n  streamsig similar run oil -k 25 --epoch 1987-03 --estimator bits"
+    after_help = "Examples:\n  streamsig similar run London\n  streamsig similar run oil -k 25 --epoch 1987-03 --estimator bits\n  streamsig similar run --text 'Oil prices fell'"
 )]
 pub struct Args {
     #[command(flatten)]
     epoch: EpochArgs,
     /// The key; put -- before one that starts with a dash
-    #[arg(allow_negative_numbers = true)]
-    key: String,
+    #[arg(allow_negative_numbers = true, required_unless_present = "text")]
+    key: Option<String>,
+    /// Instead of a key, in a run of documents or fields: a text to compare with. The run is not changed
+    #[arg(long, conflicts_with = "key", allow_hyphen_values = true)]
+    text: Option<String>,
     /// How many to list
     #[arg(short = 'k', long = "top", value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..))]
     count: u32,
@@ -30,7 +34,15 @@ impl Args {
     pub fn run(self) -> Result<(), Failure> {
         let view = self.epoch.view()?;
         let query = Query::new(&view, self.estimator)?;
-        let found = query.similar(query.rank(&self.key)?, self.count as usize)?;
+        let found = match self.text {
+            Some(_) if view.run.settings.key == KeyKind::Word => {
+                return Err(Failure::Usage(
+                    "--text needs a run with --key doc or --key field:NAME; give a word as the key".into(),
+                ));
+            }
+            Some(text) => query.similar_to_text(&text, self.count as usize)?,
+            None => query.similar(query.rank(&self.key.unwrap_or_default())?, self.count as usize)?,
+        };
         let mut rows = self.output.rows(&["key", "hamming", "cosine"])?;
         for near in found {
             rows.row(&[

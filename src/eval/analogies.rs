@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use super::section::row;
-use super::{Result, Section, Table, parallel};
+use super::{Result, Section, Table};
 use crate::input::{InputError, read_list};
+use crate::parallel;
 use crate::query::{QueryError, find_key, matrix};
 use crate::sketch::{Isa, Vectors, direction, dot, multiversion, unit_vector};
 use crate::store::EpochView;

@@ -6,7 +6,6 @@
 mod analogies;
 mod documents;
 mod finished;
-mod parallel;
 mod plan;
 mod postings;
 mod ratings;

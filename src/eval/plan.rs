@@ -113,7 +113,8 @@ fn usage<T>(message: &str) -> Result<T> {
 impl Plan {
     /// The settings of a run that bear on the experiments. The others are varied by them, or play no part.
     const SETTINGS: &str = "format encoding text-field id-field doc-types text-record weight-decimals \
-        on-bad-record max-record-bytes key features tokenizer lowercase stopwords stop-commonest keys bits seed pool-size projection \
+        on-bad-record max-record-bytes key features tokenizer lowercase normalize count-repeats \
+        stopwords stop-commonest keys bits seed pool-size projection \
         weights dimensions contexts reference-tokens min-count top threshold recall beam interval-width";
 
     /// Whether the setting with this name bears on the experiments.
@@ -209,6 +210,9 @@ fn document_settings(mut flags: SettingFlags) -> Result<DocumentSettings, Settin
         flags.weights = flags.weights.filter(|&weights| weights != Weights::Pmi);
         (flags.min_count, flags.top, flags.keys, flags.stop_commonest) = (None, None, None, None);
     }
-    let embeddings = SettingFlags { features: flags.features.or(Some(Features::Terms)), ..flags.clone() };
+    // The paper's embeddings weigh a term by how often it occurs.
+    let count_repeats = flags.count_repeats.or(Some(true));
+    let embeddings =
+        SettingFlags { count_repeats, features: flags.features.or(Some(Features::Terms)), ..flags.clone() };
     Ok(DocumentSettings { search: flags.resolve()?, embeddings: embeddings.resolve()? })
 }

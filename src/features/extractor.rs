@@ -5,13 +5,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::context::{self, Scratch};
-use super::tokens::{MAX_TOKEN_BYTES, Sentence, TokenCounts, Tokens};
-use super::{Rules, passages};
+use super::tokens::{MAX_TOKEN_BYTES, Sentence, Token, TokenCounts, Tokens};
+use super::{Rules, characters, passages};
 use crate::input::{Batch, Content, Record};
 use crate::settings::{Features, KeyKind, Tokenizer};
 use crate::sketch::{
     Amount, Arrival, ByColumn, Contexts, DocumentKey, Epoch, Feature, Key, KeyId, Overflow, Terms, UpdateSink, mix,
 };
+
+/// The cause under which documents that have no vector are counted.
+pub const EMPTY_DOCUMENTS: &str = "documents without a token";
 
 /// Where in the stream a batch is from. Documents are ordered by it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -26,12 +29,18 @@ pub struct Extractor {
     scratch: Scratch,
     counts: TokenCounts,
     empty_documents: u64,
+    bare_triples: u64,
 }
 
 impl Extractor {
     pub fn new(rules: Arc<Rules>) -> Self {
         let (sentence, scratch, counts) = Default::default();
-        Self { rules, sentence, scratch, counts, empty_documents: 0 }
+        Self { rules, sentence, scratch, counts, empty_documents: 0, bare_triples: 0 }
+    }
+
+    /// One with the same rules, for another thread.
+    pub fn another(&self) -> Self {
+        Self::new(self.rules.clone())
     }
 
     /// The tokens since the last call of [`take_counts`](Self::take_counts).
@@ -45,7 +54,8 @@ impl Extractor {
         let causes = [
             (format!("tokens longer than {MAX_TOKEN_BYTES} bytes"), counts.overlong),
             ("stop words".into(), counts.stopwords),
-            ("documents without a token".into(), std::mem::take(&mut self.empty_documents)),
+            (EMPTY_DOCUMENTS.into(), std::mem::take(&mut self.empty_documents)),
+            ("triples whose key or feature is only punctuation".into(), std::mem::take(&mut self.bare_triples)),
         ];
         causes
             .into_iter()
@@ -136,6 +146,10 @@ impl Extractor {
 
     fn triple(&mut self, batch: &Batch, record: &Record, sink: &mut impl UpdateSink) -> Result<(), Overflow> {
         let (key, feature) = (self.rules.fold(batch.label(record)), self.rules.fold(batch.text(record)));
+        if self.rules.normalize && (key.is_empty() || feature.is_empty()) {
+            self.bare_triples += 1;
+            return Ok(());
+        }
         let (key, id) = (Key::new(key.as_bytes()), KeyId::of(feature.as_bytes()));
         if self.rules.is_stopword(id) {
             self.counts.stopwords += 1;
@@ -150,6 +164,7 @@ impl Extractor {
         Ok(())
     }
 
+    /// A document is one update, whose `features` are the characters of its text. It may have no terms.
     fn document(
         &mut self,
         batch: &Batch,
@@ -158,57 +173,80 @@ impl Extractor {
         tokenizer: Tokenizer,
         sink: &mut impl UpdateSink,
     ) -> Result<(), Overflow> {
-        let (name, start) = (batch.label(record), record.text.start);
-        let mut parts = vec![(name.to_owned(), record.text.clone())];
-        if let Some(length) = self.rules.passage {
-            let cut = passages(batch.text(record), length, length / 2).into_iter();
-            parts = cut
-                .map(|p| {
-                    (format!("{name}@{}-{}", p.chars.start, p.chars.end), start + p.bytes.start..start + p.bytes.end)
-                })
-                .collect();
-            self.empty_documents += u64::from(parts.is_empty());
-        }
-        let counted = self.counts;
-        for ((name, range), passage) in parts.into_iter().zip(0..) {
-            let mut vector = self.terms(&batch.strings, range, tokenizer);
-            vector.consolidate()?;
-            if vector.0.is_empty() {
-                self.empty_documents += 1;
-                continue;
-            }
+        let mut add = |extractor: &mut Self, name: &str, range: Range<usize>, passage: u32| {
+            let characters = batch.strings[range.clone()].chars().count();
+            let vector = extractor.document_vector(&batch.strings, range, tokenizer)?;
+            extractor.empty_documents += u64::from(vector.0.is_empty());
             let arrival = Arrival { epoch: origin.epoch, input: origin.input, record: record.number, passage };
-            let key = DocumentKey::new(arrival, &vector, name.as_bytes()).to_bytes();
-            sink.add(Key::new(&key), Amount::once(vector.0.len()), &vector.0);
+            sink.add(
+                Key::new(&DocumentKey::new(arrival, &vector, name.as_bytes()).to_bytes()),
+                Amount::once(characters),
+                &vector.0,
+            );
+            Ok(())
+        };
+        let (name, start) = (batch.label(record), record.text.start);
+        let Some(length) = self.rules.passage else { return add(self, name, record.text.clone(), 0) };
+        let (parts, counted) = (passages(batch.text(record), length, length / 2), self.counts);
+        self.empty_documents += u64::from(parts.is_empty());
+        for (part, number) in parts.into_iter().zip(0..) {
+            let name = format!("{name}@{}-{}", part.chars.start, part.chars.end);
+            add(self, &name, start + part.bytes.start..start + part.bytes.end, number)?;
         }
-        if self.rules.passage.is_some() {
-            // Passages overlap, so the tokens are counted by a pass of their own.
-            self.counts = counted;
-            self.terms(&batch.strings, record.text.clone(), tokenizer);
-        }
+        // Passages overlap, so the tokens are counted by a pass of their own.
+        self.counts = counted;
+        self.terms(&batch.strings, record.text.clone(), tokenizer);
         Ok(())
+    }
+
+    fn document_vector(&mut self, text: &str, range: Range<usize>, tokenizer: Tokenizer) -> Result<Terms, Overflow> {
+        let mut vector = self.terms(text, range, tokenizer);
+        if self.rules.count_repeats {
+            vector.consolidate()?;
+        } else {
+            vector.count_once();
+        }
+        Ok(vector)
     }
 
     /// The consolidated vector that a document with this text would have.
     pub fn vector(&mut self, text: &str) -> Result<Terms, Overflow> {
-        let mut vector = self.terms(text, 0..text.len(), self.rules.tokenizer);
-        vector.consolidate().map(|()| vector)
+        self.document_vector(text, 0..text.len(), self.rules.tokenizer)
+    }
+
+    /// The same for a record that has been read.
+    pub fn vector_of(&mut self, batch: &Batch, record: &Record) -> Result<Terms, Overflow> {
+        self.document_vector(&batch.strings, record.text.clone(), self.tokenizer(batch))
+    }
+
+    /// How many features a field's key would get from this text, before they are weighed.
+    pub fn features_in(&mut self, text: &str) -> usize {
+        self.terms(text, 0..text.len(), self.rules.tokenizer).0.len()
     }
 
     /// The terms or shingles of `text[range]`. They run across lines and sentences, so that wrapping a text anew does
     /// not change it; a text shorter than a shingle is one.
     fn terms(&mut self, text: &str, range: Range<usize>, tokenizer: Tokenizer) -> Terms {
         let rules = &*self.rules;
-        let length = if let Features::Shingles(length) = rules.features { length } else { 1 };
+        let length = match rules.features {
+            Features::Chars(length) => return characters::runs(rules, &text[range], length, &mut self.counts),
+            Features::Shingles(length) => length,
+            _ => 1,
+        };
         let mut terms = Terms(Vec::with_capacity(range.len() / 4));
         let mut consumer = |sentence: &mut Sentence, _whole: bool| {
             let width = if terms.0.is_empty() { length.min(sentence.tokens.len()) } else { length };
-            terms.0.extend(sentence.tokens.windows(width).map(|shingle| {
+            let term = |shingle: &[Token]| {
                 let hash =
                     shingle[1..].iter().fold(shingle[0].hash, |hash, token| mix(hash.rotate_left(1) ^ token.hash));
                 let feature = Feature::with_prefix(hash, sentence.first_byte(&shingle[0]));
                 Terms::small(feature, rules.weight(feature))
-            }));
+            };
+            match width {
+                // At a known width, the loop over a shingle is unrolled.
+                3 => terms.0.extend(sentence.tokens.array_windows::<3>().map(|shingle| term(shingle))),
+                _ => terms.0.extend(sentence.tokens.windows(width).map(term)),
+            }
             sentence.keep_last(length - 1);
         };
         let mut tokens = Tokens {

@@ -8,6 +8,7 @@ use hashbrown::HashSet;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
+use super::normalize;
 use crate::settings::{Features, KeyKind, Settings, Tokenizer};
 use crate::sketch::{Contexts, Feature, Isa, KeyId, Rarity};
 
@@ -23,7 +24,10 @@ pub struct Rules {
     pub(super) key: KeyKind,
     pub(super) features: Features,
     pub(super) tokenizer: Tokenizer,
+    /// Also set by `normalize`.
     pub(super) lowercase: bool,
+    pub(super) normalize: bool,
+    pub(super) count_repeats: bool,
     pub(super) passage: Option<usize>,
     pub(super) isa: Isa,
     stopwords: HashSet<KeyId>,
@@ -38,7 +42,9 @@ impl Rules {
             key: settings.key.clone(),
             features: settings.features,
             tokenizer: settings.tokenizer,
-            lowercase: settings.lowercase,
+            lowercase: settings.lowercase || settings.normalize,
+            normalize: settings.normalize,
+            count_repeats: settings.count_repeats,
             passage: settings.passage,
             isa: Isa::best(),
             stopwords: HashSet::new(),
@@ -74,7 +80,13 @@ impl Rules {
     }
 
     pub(super) fn fold<'a>(&self, token: &'a str) -> Cow<'a, str> {
-        if self.lowercase { token.to_lowercase().into() } else { token.into() }
+        if self.normalize {
+            normalize(token).split_whitespace().collect::<Vec<_>>().join(" ").into()
+        } else if self.lowercase {
+            token.to_lowercase().into()
+        } else {
+            token.into()
+        }
     }
 
     #[inline(always)]

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::Rules;
 use super::segment::Segmenter;
 use super::split::chunks;
+use super::{Rules, normalize};
 use crate::settings::Tokenizer;
 use crate::sketch::{Key, KeyId, multiversion};
 
@@ -37,8 +37,9 @@ impl Sentence {
         Key { id: token.id, hash: token.hash, text }
     }
 
+    #[inline(always)]
     pub fn first_byte(&self, token: &Token) -> u8 {
-        self.key(token).text.first().map_or(token.id.0[0] as u8, |&byte| byte)
+        if token.id.is_hashed() { self.names[token.name.0 as usize] } else { token.id.0[0] as u8 }
     }
 
     /// Drops all but the last `keep` tokens.
@@ -119,6 +120,9 @@ impl Tokens<'_> {
             return self.push_slowly(&text[start..end]);
         }
         if self.rules.lowercase {
+            if self.rules.normalize && !text.as_bytes()[start..end].iter().all(u8::is_ascii_alphanumeric) {
+                return self.push_slowly(&text[start..end]);
+            }
             id = KeyId(id.0.map(lower));
         }
         self.keep(id, (0, 0));
@@ -130,7 +134,14 @@ impl Tokens<'_> {
             self.counts.overlong += 1;
             return;
         }
-        let folded = self.rules.fold(token);
+        if self.rules.normalize {
+            normalize(token).split_whitespace().for_each(|word| self.push_folded(word));
+        } else {
+            self.push_folded(&self.rules.fold(token));
+        }
+    }
+
+    fn push_folded(&mut self, folded: &str) {
         let (id, start) = (KeyId::of(folded.as_bytes()), self.sentence.names.len() as u32);
         if id.is_hashed() && !self.rules.is_stopword(id) {
             self.sentence.names.extend_from_slice(folded.as_bytes());

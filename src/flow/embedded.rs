@@ -13,13 +13,13 @@ pub use timely::progress::Timestamp;
 
 use super::async_operator::AsyncOperator;
 use super::marks::Work;
-use super::operators::{ExtractState, KeySums};
+use super::operators::ExtractState;
 use crate::cluster::{Abort, Parcel, by_address};
 use crate::error::Error;
 use crate::features::{Origin, Rules};
 use crate::input::{Batch, Record};
 use crate::settings::Settings;
-use crate::sketch::{Changes, Model, Updates};
+use crate::sketch::{Changes, KeyTable, Model, Updates};
 
 pub type Lines<'scope, T> = StreamVec<'scope, T, String>;
 pub type Signed<'scope, T, D> = StreamVec<'scope, T, D>;
@@ -50,19 +50,19 @@ pub fn sign_lines<'scope, T: Timestamp + TotalOrder, D: 'static>(
         }
     });
 
-    let sums = KeySums::new(settings, model, None);
+    let (mut table, min_count) = (KeyTable::new(model, settings.storage()), settings.stored_count(settings.min_count));
     let mut operator = AsyncOperator::new("Sum", scope, &Abort::default());
     let (updates, (mut output, signed)) = (operator.input(updates, by_address()), operator.output());
     operator.run(async move |mut clock| {
         let mut outcome = Ok(());
         while let Some(turn) = clock.next().await {
-            outcome =
-                outcome.and_then(|()| updates.take(&turn.time).into_iter().try_for_each(|parcel| sums.add(parcel)));
+            let mut payloads = updates.take(&turn.time).into_iter().filter_map(|parcel| parcel.payload);
+            outcome = outcome.and_then(|()| payloads.try_for_each(|updates| Ok::<_, Error>(table.apply(&updates?)?)));
             if turn.closed {
                 updates.take(&turn.time);
                 let outcome =
                     std::mem::replace(&mut outcome, Ok(())).and(fault.take().map_or(Ok(()), |fault| Err(fault.into())));
-                output.send(unpack(outcome.and_then(|()| sums.sign())));
+                output.send(unpack(outcome.and_then(|()| Ok(table.changes(min_count)?))));
             }
         }
         Ok(())

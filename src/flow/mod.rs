@@ -13,4 +13,4 @@ pub use environment::{Environment, Load};
 pub use graph::{Graph, State};
 pub use group::WorkerGroup;
 pub use marks::{Barrier, Closing, Save};
-pub use operators::{Embedder, ExtractState, Outcome, Searcher, SumState};
+pub use operators::{DocumentStore, Embedder, ExtractState, KeySums, Outcome, Searcher, SumState};

@@ -8,7 +8,7 @@ pub type Bytes = Box<dyn Read + Send>;
 const MAX_DICTIONARY_LOG: u32 = 31;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Codec {
+pub enum Codec {
     Gzip,
     Zstd,
     Bzip2,
@@ -24,6 +24,13 @@ const MAGIC: [(&[u8], Codec); 6] = [
     (b"BZh?\x17\x72\x45\x38\x50\x90", Codec::Bzip2),
     (b"\xfd7zXZ\0", Codec::Xz),
 ];
+
+impl Codec {
+    /// That of a file which starts with these bytes, of which there should be 16.
+    pub fn of(start: &[u8]) -> Option<Self> {
+        MAGIC.iter().find(|(magic, _)| start.len() >= magic.len() && agrees(magic, start)).map(|(_, codec)| *codec)
+    }
+}
 
 /// The name without the extension of a codec.
 pub fn inner_name(name: &str) -> &str {
@@ -41,7 +48,7 @@ impl Head {
     pub fn read(mut raw: Bytes, size: u64) -> io::Result<Self> {
         let (mut start, mut bytes) = (Vec::new(), Vec::new());
         raw.by_ref().take(16).read_to_end(&mut start)?;
-        let is_compressed = MAGIC.iter().any(|(magic, _)| start.len() >= magic.len() && agrees(magic, &start));
+        let is_compressed = Codec::of(&start).is_some();
         let outcome = decompress(Box::new(Cursor::new(start).chain(raw)))?.take(size).read_to_end(&mut bytes);
         // Damage is reported, with its line, when the file is read.
         outcome.or_else(|error| if is_compressed { Ok(0) } else { Err(error) })?;

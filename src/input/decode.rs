@@ -6,6 +6,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::error::{Halt, quoted};
+use super::shifts::Shifts;
 use super::supply::Supply;
 
 /// How many bytes an encoding is judged by.
@@ -63,6 +64,8 @@ pub struct Remarks {
 pub struct Decoder {
     pub supply: Supply,
     pub remarks: Remarks,
+    /// If it is set, it follows the decoding.
+    pub shifts: Option<Shifts>,
     given: Option<&'static Encoding>,
     mode: Mode,
     /// Whether the supply holds nothing that can be decoded without more.
@@ -72,14 +75,22 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new(supply: Supply, given: Option<&'static Encoding>) -> Self {
-        Self { supply, remarks: Remarks::default(), given, mode: Mode::Start, starved: false, told_of_strays: false }
+        Self {
+            supply,
+            remarks: Remarks::default(),
+            shifts: None,
+            given,
+            mode: Mode::Start,
+            starved: false,
+            told_of_strays: false,
+        }
     }
 
     /// Appends the next piece of text, which may be empty. Returns false when that was the last.
     pub fn decode(&mut self, text: &mut String, deadline: Option<Instant>) -> Result<bool, Halt> {
         let more = !self.starved || self.supply.pull(deadline)?;
         self.starved = true;
-        let strays = self.remarks.stray_bytes;
+        let (strays, had, is_start) = (self.remarks.stray_bytes, text.len(), matches!(self.mode, Mode::Start));
         let bytes = &self.supply.bytes;
         let used = match &mut self.mode {
             Mode::Start => self.start(),
@@ -95,13 +106,41 @@ impl Decoder {
             }
             Mode::Utf8 => mend_utf8(bytes, more, text, &mut self.remarks.stray_bytes),
             Mode::Western => western(bytes, more, text),
-            Mode::Other(decoder) => transcode(decoder, bytes, more, text, &mut self.remarks.lost_bytes),
+            Mode::Other(decoder) => match &mut self.shifts {
+                Some(shifts) => transcode_bytewise(decoder, bytes, more, text, shifts),
+                None => transcode(decoder, bytes, more, text, &mut self.remarks.lost_bytes),
+            },
         };
+        match (&mut self.shifts, &self.mode) {
+            (Some(shifts), _) if is_start => shifts.step(used, 0),
+            (Some(shifts), Mode::Ascii | Mode::Utf8 | Mode::Western) => {
+                align(&self.supply.bytes[..used], &text[had..], shifts)
+            }
+            _ => {}
+        }
         self.supply.bytes.drain(..used);
         if self.remarks.stray_bytes > strays && !std::mem::replace(&mut self.told_of_strays, true) {
             self.remarks.notices.push("some bytes are not UTF-8 and are read as Windows-1252 (see --encoding)".into());
         }
         Ok(more || !self.starved)
+    }
+
+    /// The bytes that `text` would have in this input; `None` if its encoding lacks a character of it.
+    pub fn encode(&self, text: &str) -> Option<Vec<u8>> {
+        let encoding = match &self.mode {
+            Mode::Other(decoder) => decoder.encoding(),
+            Mode::Western => WINDOWS_1252,
+            Mode::Start | Mode::Ascii | Mode::Utf8 => UTF_8,
+        };
+        if encoding == UTF_16LE || encoding == UTF_16BE {
+            return Some(
+                text.encode_utf16()
+                    .flat_map(if encoding == UTF_16LE { u16::to_le_bytes } else { u16::to_be_bytes })
+                    .collect(),
+            );
+        }
+        let (bytes, _, lacks_some) = encoding.encode(text);
+        (!lacks_some).then(|| bytes.into_owned())
     }
 
     /// Returns the length of the byte-order mark.
@@ -223,5 +262,39 @@ fn transcode(decoder: &mut encoding_rs::Decoder, bytes: &[u8], more: bool, text:
                 *lost += u64::from(length);
             }
         }
+    }
+}
+
+/// [`transcode`], slowly enough to see where each character ends.
+fn transcode_bytewise(
+    decoder: &mut encoding_rs::Decoder,
+    bytes: &[u8],
+    more: bool,
+    text: &mut String,
+    shifts: &mut Shifts,
+) -> usize {
+    let mut piece = String::with_capacity(64);
+    for (input, is_last) in bytes.chunks(1).map(|byte| (byte, false)).chain((!more).then_some((&[][..], true))) {
+        let _ = decoder.decode_to_string(input, &mut piece, is_last);
+        shifts.defer(input.len());
+        if !piece.is_empty() {
+            shifts.step(0, piece.len());
+            text.push_str(&piece);
+            piece.clear();
+        }
+    }
+    bytes.len()
+}
+
+/// Follows the decoding of `bytes`, in which each character is UTF-8 or else one byte.
+fn align(mut bytes: &[u8], text: &str, shifts: &mut Shifts) {
+    if bytes.len() == text.len() {
+        return shifts.step(bytes.len(), text.len());
+    }
+    for (at, character) in text.char_indices() {
+        let made = character.len_utf8();
+        let used = if bytes.starts_with(&text.as_bytes()[at..at + made]) { made } else { 1 };
+        bytes = bytes.get(used..).unwrap_or_default();
+        shifts.step(used, made);
     }
 }

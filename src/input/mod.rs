@@ -18,13 +18,15 @@ mod formats;
 mod list;
 mod options;
 mod reader;
+mod rewrite;
+mod shifts;
 mod supply;
 #[cfg(test)]
 mod tests;
 mod window;
 
 pub use batch::{Batch, Content, Landmarks, Position, Record, Reject};
-pub use compression::{Bytes, Head, decompress, inner_name};
+pub use compression::{Bytes, Codec, Head, decompress, inner_name};
 pub use detect::is_binary;
 pub use discover::{InputFile, Passed, discover, discover_new};
 pub use error::InputError;
@@ -34,3 +36,4 @@ pub use options::{Label, ReadOptions, check_options};
 #[cfg(feature = "kafka")]
 pub use reader::MessageReader;
 pub use reader::{Framing, REJECTED, Reader, detect_format};
+pub use rewrite::{Edit, Note, RewriteError, rewrite_parquet};

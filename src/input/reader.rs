@@ -2,6 +2,7 @@
 
 #[cfg(feature = "kafka")]
 mod messages;
+mod rewriting;
 
 use std::fs::{self, File};
 use std::io::Read;
@@ -316,11 +317,13 @@ impl Reader {
         if self.options.compose_tokens && matches!(self.content(), Content::Tokens | Content::Ngram) {
             self.draft.compose_text();
         }
-        let Draft { batch, start, line, label, time, weight, place, .. } = &mut self.draft;
+        let Draft { batch, start, line, label, hex_label, time, weight, place, .. } = &mut self.draft;
         let text = *start..batch.strings.len();
         // A label made from the file's name stays out of the hash: the same file can be named in many ways.
         let hash = record_hash(&batch.strings[text.clone()], label, *time, *weight);
-        if label.is_empty() && matches!(self.options.label, Label::Id(_)) {
+        if let Some(hex) = hex_label.take() {
+            batch.strings.push_str(&hex);
+        } else if label.is_empty() && matches!(self.options.label, Label::Id(_)) {
             place.write(&self.name, *line, self.position.items, &mut batch.strings);
         } else {
             batch.strings.push_str(label);
@@ -343,7 +346,8 @@ impl Reader {
         }
     }
 
-    fn format(&mut self) -> Result<Format, InputError> {
+    /// What the input is read as. It looks at the start, unless that is known.
+    pub fn format(&mut self) -> Result<Format, InputError> {
         let head = self.window.decoder.supply.sample(detect::SAMPLE);
         let given = self.options.format;
         let parquet = detect::is_parquet(head);

@@ -35,9 +35,15 @@ pub struct Supply {
     pub is_open_ended: bool,
     /// The thread that reads a stream.
     pub thread: Option<JoinHandle<()>>,
+    /// If it is set, a copy of all that is pulled from a file is appended to it.
+    pub copy: Option<VecDeque<u8>>,
 }
 
 impl Supply {
+    fn new(origin: Origin, raw_bytes: Arc<AtomicU64>) -> Self {
+        Self { origin, bytes: Vec::new(), raw_bytes, is_open_ended: false, thread: None, copy: None }
+    }
+
     /// For input that never keeps its reader waiting.
     pub fn file(raw: Bytes) -> io::Result<Self> {
         Self::file_with_breaks(raw, &[])
@@ -50,19 +56,13 @@ impl Supply {
         if !breaks.is_empty() {
             bytes = Box::new(Broken { bytes, offset: 0, breaks: breaks.iter().copied().collect() });
         }
-        Ok(Self { origin: Origin::File(bytes), bytes: Vec::new(), raw_bytes, is_open_ended: false, thread: None })
+        Ok(Self::new(Origin::File(bytes), raw_bytes))
     }
 
     /// For a reader that is handed its text in another way.
     #[cfg(feature = "kafka")]
     pub fn empty() -> Self {
-        Self {
-            origin: Origin::Over(Ok(())),
-            bytes: Vec::new(),
-            raw_bytes: Arc::default(),
-            is_open_ended: false,
-            thread: None,
-        }
+        Self::new(Origin::Over(Ok(())), Arc::default())
     }
 
     /// Reads on a thread of its own, which ends with the stream or at its first read after the supply is dropped.
@@ -75,13 +75,7 @@ impl Supply {
                 sender.send(Err(error)).ok();
             }
         })?;
-        Ok(Self {
-            origin: Origin::Stream(receiver),
-            bytes: Vec::new(),
-            raw_bytes,
-            is_open_ended: false,
-            thread: Some(thread),
-        })
+        Ok(Self { thread: Some(thread), ..Self::new(Origin::Stream(receiver), raw_bytes) })
     }
 
     pub fn raw_bytes(&self) -> u64 {
@@ -93,11 +87,15 @@ impl Supply {
         let before = self.bytes.len();
         let over = match &mut self.origin {
             Origin::Over(end) => return end.clone().map(|()| false),
-            Origin::File(file) => match read_block(file, &mut self.bytes) {
-                Ok(BLOCK) => return Ok(true),
-                Ok(count) if self.is_open_ended => return if count > 0 { Ok(true) } else { Err(Halt::Idle) },
-                end => end.map(drop),
-            },
+            Origin::File(file) => {
+                let outcome = read_block(file, &mut self.bytes);
+                self.copy.iter_mut().for_each(|copy| copy.extend(&self.bytes[before..]));
+                match outcome {
+                    Ok(BLOCK) => return Ok(true),
+                    Ok(count) if self.is_open_ended => return if count > 0 { Ok(true) } else { Err(Halt::Idle) },
+                    end => end.map(drop),
+                }
+            }
             Origin::Stream(blocks) => {
                 let block = match deadline {
                     Some(deadline) => blocks.recv_timeout(deadline.saturating_duration_since(Instant::now())),

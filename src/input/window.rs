@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::decode::Decoder;
 use super::error::Halt;
+use super::shifts::Shifts;
 
 /// The longest run of blank space between two records.
 const MAX_BLANK_BYTES: usize = 256 << 20;
@@ -21,6 +22,27 @@ pub struct Window {
     limit: usize,
     blank_bytes: usize,
     line_ends: LineEnds,
+    /// Set for an input that is being written again.
+    pub trace: Option<Trace>,
+}
+
+/// What has been consumed since its owner last cleared it.
+#[derive(Default)]
+pub struct Trace {
+    pub text: String,
+    /// Where in `text` the item starts. It runs to the end.
+    pub item: Option<usize>,
+    /// The places in `text` at which a header or a record can take further fields.
+    pub openings: Vec<Opening>,
+    /// Follows the unifying of line ends.
+    pub shifts: Shifts,
+}
+
+#[derive(Clone, Copy)]
+pub struct Opening {
+    pub at: usize,
+    /// Of a table.
+    pub delimiter: u8,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,7 +64,18 @@ pub fn line_length(text: &str, ended: bool) -> Option<usize> {
 impl Window {
     pub fn new(decoder: Decoder, limit: usize) -> Self {
         let (text, line_ends) = (String::new(), LineEnds::AsTheyAre);
-        Self { decoder, deadline: None, text, start: 0, line: 1, ended: false, limit, blank_bytes: 0, line_ends }
+        Self {
+            decoder,
+            deadline: None,
+            text,
+            start: 0,
+            line: 1,
+            ended: false,
+            limit,
+            blank_bytes: 0,
+            line_ends,
+            trace: None,
+        }
     }
 
     /// The line at which the unconsumed text starts, from 1.
@@ -96,12 +129,21 @@ impl Window {
         }
     }
 
+    /// Says where in the unconsumed text further fields would go. It is worked out only if somebody wants to know.
+    #[inline]
+    pub fn note_opening(&mut self, delimiter: u8, place: impl FnOnce(&str) -> usize) {
+        if let Some(trace) = &mut self.trace {
+            trace.openings.push(Opening { at: trace.text.len() + place(&self.text[self.start..]), delimiter });
+        }
+    }
+
     /// Consumes an item.
     pub fn take(&mut self, length: usize) -> Result<&str, Halt> {
         if length > self.limit {
             return Err(Halt::TooLong);
         }
         self.blank_bytes = 0;
+        self.trace.iter_mut().for_each(|trace| trace.item = Some(trace.text.len()));
         Ok(self.advance(length))
     }
 
@@ -153,6 +195,10 @@ impl Window {
                 self.pass(with_end)?;
                 continue;
             }
+            if let Some(trace) = &mut self.trace {
+                trace.item = Some(trace.text.len());
+                trace.text.push_str(&self.text[self.start..self.start + with_end]);
+            }
             self.start += with_end;
             self.line += 1;
             self.blank_bytes = 0;
@@ -162,6 +208,7 @@ impl Window {
 
     fn advance(&mut self, length: usize) -> &str {
         let passed = &self.text[self.start..self.start + length];
+        self.trace.iter_mut().for_each(|trace| trace.text.push_str(passed));
         self.start += length;
         self.line += memchr::memchr_iter(b'\n', passed.as_bytes()).count() as u64;
         passed
@@ -195,6 +242,15 @@ impl Window {
     fn unify_from(&mut self, from: usize) {
         let LineEnds::Unified { after_cr } = &mut self.line_ends else { return };
         let new = &self.text.as_bytes()[from..];
+        if let Some(Trace { shifts, .. }) = &mut self.trace {
+            let is_dropped = |&at: &usize| at.checked_sub(1).map_or(*after_cr, |before| new[before] == b'\r');
+            let mut done = 0;
+            for at in memchr::memchr_iter(b'\n', new).filter(is_dropped) {
+                shifts.step(at + 1 - done, at - done);
+                done = at + 1;
+            }
+            shifts.step(new.len() - done, new.len() - done);
+        }
         if new.is_empty() || !*after_cr && memchr::memchr(b'\r', new).is_none() {
             return;
         }

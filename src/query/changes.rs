@@ -65,21 +65,22 @@ pub fn for_each_arrival_and_departure<E: From<StoreError>>(
     mut visit: impl FnMut(PairRow<'_>) -> Result<(), E>,
 ) -> Result<(), E> {
     // A withdrawal waits for the next row, which tells whether the pair comes back.
-    let (mut a, mut b, mut withdrawn) = (Vec::new(), Vec::new(), None);
+    let (mut a, mut b, mut withdrawn) = (Vec::new(), Vec::new(), None::<PairRow<'static>>);
     changes.for_each(|row| {
-        if let Some((hamming, cosine)) = withdrawn.take() {
+        if let Some(gone) = withdrawn.take() {
             if row.a == a && row.b == b {
                 return Ok(());
             }
-            visit(PairRow { a: &a, b: &b, hamming, cosine, diff: -1 })?;
+            visit(PairRow { a: &a, b: &b, ..gone })?;
         }
         if row.diff > 0 {
             return visit(row);
         }
+        let PairRow { hamming, cosine, jaccard, diff, .. } = row;
         row.a.clone_into(&mut a);
         row.b.clone_into(&mut b);
-        withdrawn = Some((row.hamming, row.cosine));
+        withdrawn = Some(PairRow { a: &[], b: &[], hamming, cosine, jaccard, diff });
         Ok(())
     })?;
-    withdrawn.map_or(Ok(()), |(hamming, cosine)| visit(PairRow { a: &a, b: &b, hamming, cosine, diff: -1 }))
+    withdrawn.map_or(Ok(()), |gone| visit(PairRow { a: &a, b: &b, ..gone }))
 }

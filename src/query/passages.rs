@@ -2,14 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::Arc;
 
-use super::{Estimator, Query, QueryError};
-use crate::features::{Extractor, Rules, passages};
+use super::{Estimator, Query, QueryError, extractor};
+use crate::features::{Extractor, passages};
 use crate::search::documents::hamming_cut;
 use crate::search::{Goal, nearest};
 use crate::sketch::{Model, Signature, Sums, true_cosine};
-use crate::store::{EpochView, StoreError};
+use crate::store::EpochView;
 
 /// The nearest signatures whose vectors are checked, for each passage.
 const SHORTLIST: usize = 100;
@@ -48,13 +47,11 @@ fn join(a: &mut Range<usize>, b: &Range<usize>) {
 impl<'a> PassageSearch<'a> {
     /// `length` is that of the run's passages.
     pub fn new(view: &'a EpochView, length: usize, threshold: f64) -> Result<Self, QueryError> {
-        let (run, rarity) = (&view.run, view.run.rarity()?);
-        let extractor = Extractor::new(Arc::new(Rules::new(&run.settings, &run.folder.lists()?, rarity.clone())));
         Ok(Self {
             view,
             query: Query::new(view, Some(Estimator::Exact))?,
-            model: run.model(rarity)?,
-            extractor,
+            model: view.run.model(None)?,
+            extractor: extractor(&view.run)?,
             length,
             threshold,
         })
@@ -67,8 +64,8 @@ impl<'a> PassageSearch<'a> {
         let goal = Goal { top: Some(SHORTLIST), max_hamming: hamming_cut(self.threshold, bits) };
         let mut by_source: BTreeMap<String, Vec<PassageMatch>> = BTreeMap::new();
         for passage in passages(text, self.length, self.length / 8) {
-            let vector = self.extractor.vector(&text[passage.bytes]).map_err(StoreError::from)?;
-            let signature = Signature::from_sums(bits, &self.model.project(&vector).map_err(StoreError::from)?);
+            let vector = self.extractor.vector(&text[passage.bytes])?;
+            let signature = Signature::from_sums(bits, &self.model.project(&vector)?);
             for rank in nearest(&snapshot.signatures, signature.words(), goal).iter().map(|near| near.rank() as usize) {
                 let Sums::Terms(theirs) = self.query.state(rank)?.0.sums else { continue };
                 let cosine = true_cosine(&vector, &theirs);

@@ -1,13 +1,16 @@
 //! Questions about the keys of one epoch: who is near, and how near.
 
+use super::QueryError;
+use super::text::{Subject, TextSigner};
 use crate::embedding::Rotation;
-use crate::error::{Error, ErrorKind};
+use crate::features::normalize;
 use crate::search::{Goal, nearest};
 use crate::settings::Settings;
 use crate::sketch::{
-    KeyState, Model, Signatures, Strings, Vectors, asymmetric_cosine, bits_cosine, hamming, sums_cosine,
+    KeyState, Model, Signatures, Strings, Sums, Vectors, asymmetric_cosine, bits_cosine, hamming, sums_cosine,
+    vector_cosine,
 };
-use crate::store::{EpochView, StoreError, SumsReader};
+use crate::store::{DocumentReader, EpochView, SumsReader};
 
 /// What a cosine is estimated from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -46,56 +49,13 @@ impl std::fmt::Display for Estimator {
 fn forms(settings: &Settings, key: &str) -> Vec<String> {
     let composed: String = unicode_normalization::UnicodeNormalization::nfc(key).collect();
     let folded = settings.lowercase.then(|| composed.to_lowercase());
-    [key.to_owned(), composed].into_iter().chain(folded).collect()
+    let plain = settings.normalize.then(|| normalize(key).trim().to_owned());
+    [key.to_owned(), composed].into_iter().chain(folded).chain(plain).collect()
 }
 
 /// The rank among sorted keys of one that a user typed.
 pub fn find_key(keys: &Strings, settings: &Settings, key: &str) -> Option<usize> {
     forms(settings, key).iter().find_map(|form| keys.search(form.as_bytes()).ok())
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum QueryError {
-    #[error("'{key}' is not in this epoch{}", suggest(near))]
-    Unknown { key: String, near: Vec<String> },
-    #[error(
-        "'{key}' has a count of {count}, under the run's --min-count of {least}, so it has no signature in this epoch"
-    )]
-    Rare { key: String, count: f64, least: f64 },
-    #[error(
-        "'{key}' is not in this epoch: it was not seen, or its count is under the run's --min-count of {least}{}",
-        suggest(near)
-    )]
-    UnknownOrRare { key: String, least: f64, near: Vec<String> },
-    #[error(
-        "'{0}' has no signature, since all its sums are zero: it has no features, they cancel, or PMI gives none a weight"
-    )]
-    Featureless(String),
-    #[error(
-        "epoch {0} has no stored sums: only the newest checkpointed epoch has, unless the run has --keep-sums, and lossy counters have none"
-    )]
-    NoSums(String),
-    #[error("the true cosine needs the feature vectors; run with --keep-vectors")]
-    NoVectors,
-    #[error(transparent)]
-    Store(#[from] StoreError),
-}
-
-impl From<QueryError> for Error {
-    fn from(error: QueryError) -> Self {
-        match error {
-            QueryError::Store(error) => error.into(),
-            absent => Self::new(ErrorKind::NotFound, absent),
-        }
-    }
-}
-
-fn suggest(near: &[String]) -> String {
-    if near.is_empty() {
-        String::new()
-    } else {
-        format!("; did you mean {}?", near.iter().map(|key| format!("'{key}'")).collect::<Vec<_>>().join(", "))
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -106,9 +66,14 @@ pub struct Comparison {
     pub cosine: f64,
 }
 
+enum Stored {
+    Keys(SumsReader),
+    Documents(Box<DocumentReader>),
+}
+
 pub struct Query<'a> {
     view: &'a EpochView,
-    sums: Option<(SumsReader, Model)>,
+    sums: Option<(Stored, Model)>,
     /// With `--dimensions`: the epoch's vectors, which stand in for the sums, and the way from them to the bits.
     reduced: Option<(Vectors, Rotation)>,
     estimator: Estimator,
@@ -117,7 +82,14 @@ pub struct Query<'a> {
 impl<'a> Query<'a> {
     /// Without an estimator it takes the sums where the epoch has them, and otherwise the bits.
     pub fn new(view: &'a EpochView, estimator: Option<Estimator>) -> Result<Self, QueryError> {
-        let sums = view.run.sums(&view.manifest)?;
+        let run = &view.run;
+        let sums = if !run.settings.is_documents() {
+            run.sums(&view.manifest)?.map(|(reader, model)| (Stored::Keys(reader), model))
+        } else if let Some(reader) = DocumentReader::of_epoch(run, &view.manifest)? {
+            Some((Stored::Documents(Box::new(reader)), run.model(None)?))
+        } else {
+            None
+        };
         if let Some(rotation) = view.run.settings.rotation() {
             let reduced = Some((view.run.vectors(&view.manifest, &view.snapshot.keys)?, rotation));
             // The signatures are made of these vectors, so theirs is the true cosine.
@@ -140,7 +112,7 @@ impl<'a> Query<'a> {
         }
         let forms = forms(settings, key);
         let key = key.to_owned();
-        let Some((reader, _)) = &self.sums else {
+        let Some((Stored::Keys(reader), _)) = &self.sums else {
             let near = self.spellings(&key);
             return Err(if least > 1.0 {
                 QueryError::UnknownOrRare { key, least, near }
@@ -181,9 +153,13 @@ impl<'a> Query<'a> {
     /// The stored state of a key of the snapshot.
     pub fn state(&self, rank: usize) -> Result<(KeyState, &Model), QueryError> {
         let (reader, model) = self.sums.as_ref().ok_or_else(|| QueryError::NoSums(self.view.manifest.label.clone()))?;
-        let state = match self.view.arrivals.get(rank) {
-            Some(&arrival) => reader.document(arrival)?,
-            None => reader.key(self.view.snapshot.keys.get(rank))?,
+        let state = match reader {
+            Stored::Documents(reader) => Some(KeyState {
+                counts: vec![1],
+                features: 0,
+                sums: Sums::Terms(reader.get(self.view.arrivals[rank])?.vector),
+            }),
+            Stored::Keys(reader) => reader.key(self.view.snapshot.keys.get(rank))?,
         };
         Ok((state.ok_or_else(|| self.view.files.damaged("its sums lack a key of its snapshot"))?, model))
     }
@@ -193,25 +169,38 @@ impl<'a> Query<'a> {
             return Ok(rotation.sums(vectors.get(rank)));
         }
         let (state, model) = self.state(rank)?;
-        Ok(model.sums(&state).map_err(StoreError::from)?)
+        Ok(model.sums(&state)?)
     }
 
     /// Compares one key with each of some others.
     pub fn compare(&self, rank: usize, others: impl Iterator<Item = usize>) -> Result<Vec<Comparison>, QueryError> {
+        let needs_sums = matches!(self.estimator, Estimator::Asymmetric | Estimator::Sums);
+        let subject = Subject {
+            signature: self.view.snapshot.signatures.get(rank).into(),
+            sums: if needs_sums { self.sums(rank)? } else { Vec::new() },
+            state: if self.estimator == Estimator::Exact { Some(self.state(rank)?.0) } else { None },
+            vector: self.reduced.as_ref().map(|(vectors, _)| vectors.get(rank).into()).unwrap_or_default(),
+        };
+        self.compare_subject(&subject, others)
+    }
+
+    fn compare_subject(
+        &self,
+        subject: &Subject,
+        others: impl Iterator<Item = usize>,
+    ) -> Result<Vec<Comparison>, QueryError> {
         let set = &self.view.snapshot.signatures;
-        let sums =
-            if let Estimator::Asymmetric | Estimator::Sums = self.estimator { self.sums(rank)? } else { Vec::new() };
-        let state = if self.estimator == Estimator::Exact { Some(self.state(rank)?) } else { None };
         let compare = |other: usize| {
-            let hamming = hamming(set.get(rank), set.get(other));
-            let cosine = match (self.estimator, &state) {
-                (Estimator::Asymmetric, _) => asymmetric_cosine(&sums, set.get(other)),
-                (Estimator::Sums, _) if let Some((vectors, _)) = &self.reduced => vectors.cosine(rank, other),
-                (Estimator::Sums, _) => sums_cosine(&sums, &self.sums(other)?),
-                (_, Some((state, model))) => {
-                    model.true_cosine(state, &self.state(other)?.0).ok_or(QueryError::NoVectors)?
+            let hamming = hamming(&subject.signature, set.get(other));
+            let cosine = match (self.estimator, &self.reduced, &subject.state) {
+                (Estimator::Asymmetric, ..) => asymmetric_cosine(&subject.sums, set.get(other)),
+                (Estimator::Sums, Some((vectors, _)), _) => vector_cosine(&subject.vector, vectors.get(other)),
+                (Estimator::Sums, ..) => sums_cosine(&subject.sums, &self.sums(other)?),
+                (Estimator::Exact, _, Some(state)) => {
+                    let (theirs, model) = self.state(other)?;
+                    model.true_cosine(state, &theirs).ok_or(QueryError::NoVectors)?
                 }
-                (_, None) => bits_cosine(hamming, set.bits()),
+                (Estimator::Bits | Estimator::Exact, ..) => bits_cosine(hamming, set.bits()),
             };
             Ok(Comparison { rank: other, hamming, cosine })
         };
@@ -234,9 +223,25 @@ impl<'a> Query<'a> {
             return self.compare(rank, vectors.nearest(rank, count).into_iter().map(|near| near.0));
         }
         let others = self.estimator.shortlist(&self.view.snapshot.signatures, rank, count);
-        let mut found = self.compare(rank, others)?;
-        found.sort_by(|a, b| b.cosine.total_cmp(&a.cosine).then(a.rank.cmp(&b.rank)));
-        found.truncate(count);
-        Ok(found)
+        Ok(best(self.compare(rank, others)?, count))
     }
+
+    /// The same for a text, as if it were one more document or all that a field's key had been seen with.
+    pub fn similar_to_text(&self, text: &str, count: usize) -> Result<Vec<Comparison>, QueryError> {
+        let (view, model) = (self.view, self.sums.as_ref().map(|(_, model)| model.clone()));
+        let subject = TextSigner::new(&view.run, model, &view.manifest)?.subject(text)?;
+        let top = match self.estimator {
+            Estimator::Bits => Some(count),
+            Estimator::Sums if self.reduced.is_some() => None,
+            _ => Some(Estimator::shortlist_length(count)),
+        };
+        let others = nearest(&view.snapshot.signatures, &subject.signature, Goal { top, max_hamming: u32::MAX });
+        Ok(best(self.compare_subject(&subject, others.iter().map(|near| near.rank() as usize))?, count))
+    }
+}
+
+fn best(mut found: Vec<Comparison>, count: usize) -> Vec<Comparison> {
+    found.sort_by(|a, b| b.cosine.total_cmp(&a.cosine).then(a.rank.cmp(&b.rank)));
+    found.truncate(count);
+    found
 }

@@ -1,32 +1,32 @@
 //! The sums of another run, which a merge starts from.
 
 use crate::error::Error;
-use crate::sketch::{DocumentKey, Epoch, KeyId, KeyTable};
-use crate::store::{Run, StoredSums, SumsReader};
+use crate::flow::DocumentStore;
+use crate::sketch::{Epoch, KeyTable};
+use crate::store::{DocumentReader, Run, StoredSums, SumsReader, Volume};
 
 /// One of the runs to add up.
 pub struct Addend {
     pub run: Run,
-    pub sums: StoredSums,
+    pub sums: Option<StoredSums>,
+    pub documents: Vec<Volume>,
     /// The number that its first input has in the merged run.
     pub first_input: u32,
 }
 
 impl Addend {
     /// Adds the keys that `worker` of `workers` owns.
-    pub fn add_to(&self, table: &mut KeyTable, documents: bool, worker: usize, workers: usize) -> Result<(), Error> {
-        let reader = SumsReader::open_briefly(&self.run, &self.sums)?;
-        if !documents {
-            return reader.for_each_owned(worker, workers, |entry| Ok(table.absorb(entry.key, &entry.state())?));
-        }
-        reader.for_each(|entry| {
-            let Some(mut key) = DocumentKey::from_bytes(entry.key) else { return Ok(()) };
-            (key.arrival.epoch, key.arrival.input) = (Epoch(0), key.arrival.input + self.first_input);
-            let key = key.to_bytes();
-            if KeyId::owner(KeyId::of(&key).hash64(), workers) == worker {
-                table.absorb(&key, &entry.state())?;
-            }
-            Ok(())
+    pub fn add_keys(&self, table: &mut KeyTable, worker: usize, workers: usize) -> Result<(), Error> {
+        let Some(sums) = &self.sums else { return Ok(()) };
+        let reader = SumsReader::open_briefly(&self.run, sums)?;
+        reader.for_each_owned(worker, workers, |entry| Ok(table.absorb(entry.key, &entry.state())?))
+    }
+
+    /// Adds one worker's share of the documents. They all join the merged run's first epoch.
+    pub fn add_documents(&self, store: &mut DocumentStore, share: (usize, usize)) -> Result<(), Error> {
+        DocumentReader::new(&self.run, &self.documents, self.sums.as_ref())?.for_each(share, |mut document, _| {
+            (document.arrival.epoch, document.arrival.input) = (Epoch(0), document.arrival.input + self.first_input);
+            store.push(&document)
         })
     }
 }

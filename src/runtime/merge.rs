@@ -21,7 +21,7 @@ fn objection(run: &Run, first: &Run, state: &Checkpoint) -> Result<Option<String
         "it has --decay, and sums that decayed apart do not add up".into()
     } else if run.settings.counters != Counters::Exact {
         "it has lossy --counters, which do not add up".into()
-    } else if state.open.is_some() || state.unfinished().next().is_some() || state.sums.is_none() {
+    } else if state.open.is_some() || state.unfinished().next().is_some() || !state.has_records() {
         "it is not finished; go on with `streamsig run --resume` first".into()
     } else if run.folder.lists()? != first.folder.lists()? {
         format!("it has other --stopwords or --keys than {other}")
@@ -41,9 +41,13 @@ impl Prepared {
         let (Some(first), Some(out)) = (runs.first(), &flags.out) else {
             return Err(SettingsError("give the runs to merge, and --out".into()).into());
         };
-        // A run's epochs must all be ranked alike, but this one has none yet.
+        // A run's epochs must all be ranked and measured alike, but this one has none yet.
+        let (jaccard, threshold) = match (given.jaccard, given.threshold) {
+            (None, None) => (first.settings.jaccard, first.settings.threshold),
+            asked => asked,
+        };
         let rank = given.rank.unwrap_or(first.settings.rank);
-        let settings = given.resume(&Settings { rank, ..first.settings.clone() })?;
+        let settings = given.resume(&Settings { rank, jaccard, threshold, ..first.settings.clone() })?;
         let (mut merged, mut addends) = (Checkpoint::default(), Vec::new());
         // Inputs are the same if their records are, or if one file has grown between two runs.
         let (mut by_records, mut by_path) = (HashMap::new(), HashMap::new());
@@ -71,7 +75,7 @@ impl Prepared {
                 }
             }
             let first_input = merged.next_input;
-            addends.extend(state.sums.map(|sums| Addend { run: run.clone(), sums, first_input }));
+            addends.push(Addend { run: run.clone(), sums: state.sums, documents: state.documents, first_input });
             merged.tally.add(&state.closed);
             merged.digest = merged.digest.wrapping_add(state.digest);
             merged.closed_period = merged.closed_period.max(state.closed_period);

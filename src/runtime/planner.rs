@@ -64,7 +64,7 @@ impl<'a> Planner<'a> {
         let changes = self.discover(&*self.context.replayable, ledger, peers)?;
         let is_first = self.looked_at.replace(self.schedule.now).is_none();
         if changes > 0 || is_first {
-            ledger.state.forget_old_inputs();
+            ledger.state.forget_old_inputs(self.context.job.run.settings.is_documents());
             self.schedule.divide(&ledger.state);
             ledger.metrics.start_pass(ledger.state.unread_bytes(), false);
             self.indexed = false;

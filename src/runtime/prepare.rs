@@ -137,9 +137,17 @@ impl Prepared {
                 "this run has other --stopwords or --keys; leave the flags out, since the run has stored its lists",
             );
         }
+        let asks_for_repeats = given.count_repeats == Some(true);
+        let asks_for_sums = given.keep_sums == Some(true);
         let settings = resumed.map_or_else(|| given.resolve(), Ok)?;
         if settings.is_documents() && settings.rank == Rank::Sums {
             notices.push("--rank has no effect: the pairs of documents always have their true cosines".into());
+        }
+        if settings.is_documents() && asks_for_sums {
+            notices.push("--keep-sums has no effect: the vectors of documents are kept for every epoch".into());
+        }
+        if !settings.is_documents() && asks_for_repeats {
+            notices.push("--count-repeats has no effect: only documents count a feature once".into());
         }
         if flags.kafka_config.is_some() && has_input && !urls.iter().any(|url| is_topic(url)) {
             notices.push("--kafka-config has no effect: no input is a kafka:// topic".into());

@@ -13,8 +13,9 @@ use super::weight_table;
 use crate::cluster::Damaged;
 use crate::error::{Error, ErrorKind};
 use crate::features::Rules;
-use crate::flow::{Embedder, Environment, ExtractState, Searcher, State, SumState};
+use crate::flow::{DocumentStore, Embedder, Environment, ExtractState, KeySums, Searcher, State, SumState};
 use crate::metrics::unix_millis;
+use crate::search::documents::Signer;
 use crate::settings::Search;
 use crate::sketch::{Epoch, KeyTable};
 use crate::source::is_url;
@@ -73,7 +74,7 @@ fn open(context: &Context) -> Result<Option<Opening>, Error> {
             }
             let has_epochs = !folder.epochs()?.is_empty();
             for (name, was, now) in folder.settings()?.differences(&job.run.settings) {
-                if has_epochs && ["min-count", "top", "threshold", "search", "recall"].contains(&&*name) {
+                if has_epochs && ["min-count", "top", "threshold", "jaccard", "search", "recall"].contains(&&*name) {
                     context.observer.notice(format!(
                         "--{name} goes from {was} to {now} with the next epoch; `streamsig merge` on this run alone searches its sums anew"
                     ));
@@ -132,33 +133,38 @@ fn load_sums(
         };
         SumsReader::open_briefly(run, sums)?.for_each_owned(index, size, absorb)?;
     }
-    context.job.addends.iter().try_for_each(|addend| addend.add_to(table, run.settings.is_documents(), index, size))
+    context.job.addends.iter().try_for_each(|addend| addend.add_keys(table, index, size))
 }
 
-fn restore(context: &Context, state: &Checkpoint, index: usize, size: usize) -> Result<State, Error> {
-    let (run, settings) = (&context.job.run, &context.job.run.settings);
+/// `share` is this worker's number, and the number of all workers.
+fn restore(context: &Context, state: &Checkpoint, session: u64, share: (usize, usize)) -> Result<State, Error> {
+    let (run, settings, (index, size)) = (&context.job.run, &context.job.run.settings, share);
     let rarity = run.rarity()?;
     let (model, contexts) = (run.model(rarity.clone())?, run.contexts()?.map(Arc::new));
     let rules = Rules::new(settings, &run.folder.lists()?, rarity).with_contexts(contexts.clone());
-    let table = settings.is_documents().then(|| run.folder.table(settings)).transpose()?;
-    let documents = table.map(|table| settings.match_options(&table));
-    let extraction = ExtractState::new(settings, Arc::new(rules), model.pool(), size);
-    let mut sums = SumState::new(settings, model, documents.as_ref(), Embedder::open(run, contexts, state)?, state);
-    sums.fill(|table| load_sums(table, context, state, index, size))?;
-    let searcher = match documents {
-        _ if settings.search == Search::None => None,
-        Some(options) => Some(sums.document_searcher(options)),
-        None if settings.search == Search::Cells => {
+    let extraction = ExtractState::new(settings, Arc::new(rules), model.pool(), share);
+    let (sums, searcher) = if settings.is_documents() {
+        let options = settings.match_options(&run.folder.table(settings)?);
+        let mut store = DocumentStore::open(run, Signer::new(model, options.clone()), state, session, share)?;
+        context.job.addends.iter().try_for_each(|addend| addend.add_documents(&mut store, share))?;
+        let searcher = Searcher::documents(options, store.shelves(&run.folder, size, context.workers));
+        (SumState::Documents(Box::new(store)), searcher)
+    } else {
+        let mut sums = KeySums::new(settings, model, Embedder::open(run, contexts, state)?, state);
+        sums.fill(|table| load_sums(table, context, state, index, size))?;
+        let searcher = if settings.search == Search::Cells {
             let stored = state.cells.clone().filter(|stored| stored.top == settings.top);
             let saved = stored.as_ref().map_or(Ok(Vec::new()), |stored| stored.read_share(&run.folder, index, size))?;
-            Some(Searcher::cells(settings, stored, saved))
-        }
-        None => Some(Searcher::signatures(settings)),
+            Searcher::cells(settings, stored, saved)
+        } else {
+            Searcher::signatures(settings)
+        };
+        (SumState::Keys(Box::new(sums)), searcher)
     };
     Ok(State {
         extraction,
         sums,
-        searcher,
+        searcher: (settings.search != Search::None).then_some(searcher),
         publisher: (index == 0).then(|| Publisher::new(run.clone(), state, context.first_uncopied.clone())),
     })
 }
@@ -177,7 +183,7 @@ pub fn start(worker: &mut Worker, context: &Context) -> Result<Option<Start>, Er
         ));
     }
     let state: Checkpoint = serde_json::from_str(&opening.state).or(Err(Damaged))?;
-    let operators = restore(context, &state, index, peers.size())?;
+    let operators = restore(context, &state, opening.session, (index, peers.size()))?;
     // The first checkpoint may delete files that a slower worker is still loading.
     peers.barrier()?;
     let env = Environment {

@@ -1,7 +1,7 @@
 //! Connected components of a fixed set of pairs.
 
 /// For each of `len` nodes, the least node that it is connected with.
-pub fn components(len: usize, pairs: impl IntoIterator<Item = (u32, u32)>) -> Vec<u32> {
+fn components(len: usize, pairs: impl IntoIterator<Item = (u32, u32)>) -> Vec<u32> {
     fn root(parents: &mut [u32], mut node: u32) -> u32 {
         while parents[node as usize] != node {
             parents[node as usize] = parents[parents[node as usize] as usize];
@@ -15,6 +15,13 @@ pub fn components(len: usize, pairs: impl IntoIterator<Item = (u32, u32)>) -> Ve
         parents[a.max(b) as usize] = a.min(b);
     }
     (0..len as u32).map(|node| root(&mut parents, node)).collect()
+}
+
+/// The label of its component and the node, for each node that is in a pair.
+pub fn labelled_components(len: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Vec<(u32, u32)> {
+    let mut is_paired = vec![false; len];
+    pairs.clone().flat_map(<[u32; 2]>::from).for_each(|node| is_paired[node as usize] = true);
+    components(len, pairs).into_iter().zip(0..).filter(|&(_, node)| is_paired[node as usize]).collect()
 }
 
 /// Turns labelled ranks into the rank of each cluster's name with the rank of each member, sorted. Lone keys are

@@ -24,7 +24,7 @@ mod targets;
 
 pub use collective::{Collective, Message, Pause, Solo};
 pub use communities::communities;
-pub use components::{components, name_clusters};
+pub use components::{labelled_components, name_clusters};
 pub use link_diff::{DealtLists, Link, LinkDiff};
 pub use neighbour_search::{Method, NeighbourSearch, SearchOptions, SearchReport};
 pub use neighbours::{Goal, Neighbour};

@@ -72,6 +72,9 @@ pub struct SearchReport {
     pub band_length: Option<usize>,
     /// Whether a bucket was too full for all its members to be compared.
     pub crowded: bool,
+    /// How many of the epoch's documents had so many near-copies before them that only the nearest are listed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub in_crowds: Option<u64>,
     /// For `cells`: their number, and how many keys were compared with the members of those around them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cells: Option<usize>,
@@ -92,6 +95,7 @@ impl SearchReport {
             bands: None,
             band_length: None,
             crowded: false,
+            in_crowds: None,
             cells: None,
             lookups: None,
             vector_recall: None,

@@ -104,5 +104,6 @@ fn a_crowd_of_equal_signatures_is_capped_and_still_exact() {
 
 #[test]
 fn components_are_named_by_their_least_node() {
-    assert_eq!(components(6, [(4, 5), (3, 5), (1, 3), (0, 2)]), [0, 1, 0, 1, 1, 1]);
+    let labelled = labelled_components(7, [(4, 5), (3, 5), (1, 3), (0, 2)].into_iter());
+    assert_eq!(labelled, [(0, 0), (1, 1), (0, 2), (1, 3), (1, 4), (1, 5)]);
 }

@@ -23,6 +23,7 @@ impl BuiltInJob {
         "monthly",
         "passages",
         "replay",
+        "short-records",
         "synonyms"
     ];
 

@@ -60,7 +60,7 @@ choice! {
 
 choice! {
     /// The hash family that proposes pairs of documents.
-    Family { #[default] Sign, Pstable, Fuzzy }
+    Family { #[default] Sign, Pstable, Fuzzy, Minhash }
 }
 
 choice! {

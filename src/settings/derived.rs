@@ -2,7 +2,7 @@
 
 use super::{Family, Features, Format, KeyKind, Rank, Search, Settings, Weights};
 use crate::embedding::Rotation;
-use crate::search::documents::{HashFamily, MatchOptions};
+use crate::search::documents::{HashFamily, MatchOptions, Measure};
 use crate::search::{Goal, Method, Ranker, SearchOptions};
 use crate::sketch::{Commonest, Contexts, FeatureCounts, Pool, Rarity, Storage, max_hamming};
 
@@ -12,6 +12,21 @@ pub const CLUSTER_THRESHOLD: f64 = 0.9;
 impl Settings {
     pub fn is_documents(&self) -> bool {
         self.key == KeyKind::Doc
+    }
+
+    /// Whether keys are documents in which every feature weighs 1.
+    pub fn has_sets(&self) -> bool {
+        !self.count_repeats && self.weights == Weights::Raw
+    }
+
+    /// What two documents must reach to be a pair.
+    pub fn measure(&self) -> Measure {
+        self.jaccard.map_or(Measure::Cosine(self.threshold.unwrap_or(CLUSTER_THRESHOLD)), Measure::Jaccard)
+    }
+
+    /// No pair has a lower cosine.
+    pub fn least_cosine(&self) -> Option<f64> {
+        self.jaccard.or(self.threshold).map(|_| self.measure().least_cosine())
     }
 
     /// Whether the run has a frozen table of feature shares.
@@ -117,8 +132,13 @@ impl Settings {
         self.clusters && self.search != Search::None
     }
 
+    /// Whether the dataflow keeps them up to date. Those of documents are worked out when they are written.
+    pub fn has_cluster_labels(&self) -> bool {
+        self.keeps_clusters() && !self.is_documents()
+    }
+
     pub fn cluster_threshold(&self) -> f64 {
-        self.threshold.unwrap_or(CLUSTER_THRESHOLD)
+        self.measure().least_cosine()
     }
 
     /// The search among the signatures of keys that are not documents.
@@ -149,12 +169,14 @@ impl Settings {
     pub fn match_options(&self, table: &FeatureCounts) -> MatchOptions {
         let family = match self.family {
             Family::Sign => HashFamily::Sign,
+            Family::Minhash => HashFamily::MinHash,
             Family::Pstable => HashFamily::Pstable { width: self.interval_width },
             Family::Fuzzy => HashFamily::Fuzzy { expected: Box::new(table.prefix_shares()) },
         };
         MatchOptions {
             family: matches!(self.search, Search::Auto | Search::Bands).then_some(family),
-            threshold: self.cluster_threshold(),
+            measure: self.measure(),
+            top: self.top,
             recall: self.recall,
             seed: self.seed,
             bands: self.bands,

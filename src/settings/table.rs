@@ -12,9 +12,10 @@ use crate::search::SearchOptions;
 use crate::sketch::{Bits, Counters, Projection, Seed};
 
 /// Each entry is `name: flag's type => stored type = default, may it change on resume`. A default can use the
-/// entries above it. A setting that earlier releases did not store ends in `, default`.
+/// entries above it. A setting that earlier releases did not store ends in `, default`, or in `, default = "function"`
+/// if they did not behave as its type's default says.
 macro_rules! settings {
-    ($($heading:literal { $($(#[$meta:meta])* $name:ident: $flag:ty => $stored:ty = $default:expr, $kind:ident $(, $missing:ident)?;)* })*) => {
+    ($($heading:literal { $($(#[$meta:meta])* $name:ident: $flag:ty => $stored:ty = $default:expr, $kind:ident $(, $missing:meta)?;)* })*) => {
         /// The settings as far as they were given.
         #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
         #[serde(rename_all = "kebab-case")]
@@ -31,7 +32,7 @@ macro_rules! settings {
 
         impl SettingFlags {
             /// These, and for the rest `others`.
-            pub fn or(self, others: Self) -> Self {
+            pub(super) fn or_each(self, others: Self) -> Self {
                 Self { $($($name: self.$name.or(others.$name),)*)* }
             }
 
@@ -59,6 +60,10 @@ macro_rules! settings {
 
 fn bits(text: &str) -> Result<Bits, String> {
     Bits::new(text.parse().map_err(|_| "expected a multiple of 8 from 16 to 8192")?)
+}
+
+fn yes() -> bool {
+    true
 }
 
 settings! {
@@ -99,7 +104,7 @@ settings! {
     "Keys and features" {
         /// What gets a signature: word, doc or field:NAME [default: word]
         key: KeyKind => KeyKind = KeyKind::Word, fixed;
-        /// bigram, window:N or positional:N for words; terms or shingles:N for other keys
+        /// bigram, window:N or positional:N for words; terms, shingles:N or chars:N for other keys
         /// [default: bigram, but terms for a field and shingles:3 for documents]
         features: Features => Features = match key {
             KeyKind::Word if format != Format::Triples => Features::Bigram,
@@ -111,6 +116,12 @@ settings! {
         /// Fold case
         #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
         lowercase: bool => bool = false, fixed;
+        /// Fold case and accents, and leave out punctuation
+        #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+        normalize: bool => bool = false, fixed, default;
+        /// Count a document's shingle each time it occurs, and not just once
+        #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+        count_repeats: bool => bool = key != KeyKind::Doc, fixed, default = "yes";
         /// Tokens to take out of the text, one a line
         #[arg(value_name = "FILE")]
         stopwords: PathBuf => Option<PathBuf> = None, free;
@@ -186,9 +197,12 @@ settings! {
         /// Neighbours for each key; 0 for no cap, which needs a threshold [default: 10, or 0 for documents]
         #[arg(value_name = "N")]
         top: usize => usize = if key == KeyKind::Doc { 0 } else { 10 }, free;
+        /// For documents, instead of --threshold: the least share of their shingles that two have in common
+        #[arg(value_name = "J")]
+        jaccard: f64 => Option<f64> = None, free, default;
         /// The least cosine of a pair [default: none, or 0.8 for documents]
         #[arg(value_name = "COSINE", allow_negative_numbers = true)]
-        threshold: f64 => Option<f64> = (key == KeyKind::Doc).then_some(0.8), free;
+        threshold: f64 => Option<f64> = (key == KeyKind::Doc && jaccard.is_none()).then_some(0.8), free;
         /// How pairs are found; scan is exact in Hamming space, and cells is the quickest over many epochs [default: auto]
         search: Search => Search = Search::Auto, free;
         /// What chooses a key's pairs and gives their cosine. With sums, signatures propose and vectors choose [default: bits]
@@ -209,8 +223,12 @@ settings! {
         /// The components of each hash key [default: from --recall]
         #[arg(value_name = "N")]
         band_length: usize => Option<usize> = None, free;
-        /// The hash family for documents: sign bits, p-stable intervals or fuzzy fingerprints [default: sign]
-        family: Family => Family = Family::Sign, fixed;
+        /// The hash family for documents: sign bits, p-stable intervals, fuzzy fingerprints or MinHash
+        /// [default: minhash, but sign with --weights, --count-repeats, --bands or --band-length]
+        family: Family => Family = match bands.or(band_length) {
+            None if !count_repeats && weights == Weights::Raw => Family::Minhash,
+            _ => Family::Sign,
+        }, fixed;
         /// The width of a p-stable interval, for vectors of length 1 [default: 2]
         #[arg(value_name = "WIDTH")]
         interval_width: f64 => f64 = 2.0, free;

@@ -4,6 +4,14 @@ use super::{Family, Format, KeyKind, Rank, Search, SettingFlags, Settings, Setti
 use crate::sketch::{Contexts, Counters, Projection};
 
 impl SettingFlags {
+    /// These, and for the rest `others`. A threshold replaces that of the others, whichever measure each is in.
+    pub fn or(self, mut others: Self) -> Self {
+        if self.jaccard.or(self.threshold).is_some() {
+            (others.jaccard, others.threshold) = (None, None);
+        }
+        self.or_each(others)
+    }
+
     /// The settings of a new run.
     pub fn resolve(self) -> Result<Settings, SettingsError> {
         self.or_defaults().validated()
@@ -12,7 +20,11 @@ impl SettingFlags {
     /// The settings with which a run goes on. Those that would alter its sums must be as stored.
     pub fn resume(self, stored: &Settings) -> Result<Settings, SettingsError> {
         let settings = self.or_stored(stored.clone());
-        match stored.fixed_difference(&settings) {
+        // The pairs of all epochs must have the same columns.
+        let measures = |difference: &Difference| ["jaccard", "threshold"].contains(&&*difference.0);
+        let mixes_measures = settings.is_documents() && settings.jaccard.and(settings.threshold).is_some();
+        let other_measure = stored.differences(&settings).find(measures).filter(|_| mixes_measures);
+        match stored.fixed_difference(&settings).or(other_measure) {
             Some((name, stored, given)) => Err(SettingsError(format!(
                 "this run has --{name} {stored}, and cannot go on with {given}; leave that setting out, or choose another --out"
             ))),
@@ -62,6 +74,7 @@ impl Settings {
             ((0.001..1e12).contains(&self.forget_below), "--forget-below takes a count of at least 0.001"),
             ((0.0..1e19).contains(&self.min_count), "--min-count takes a count of at least 0"),
             (self.threshold.is_none_or(|t| (-1.0..=1.0).contains(&t)), "--threshold takes a cosine from -1 to 1"),
+            (self.jaccard.is_none_or(|j| j > 0.0 && j <= 1.0), "--jaccard takes a share above 0 and at most 1"),
             (
                 self.recall > 0.0 && self.recall < 1.0,
                 "--recall takes a share above 0 and below 1; --search scan is exact",
@@ -102,8 +115,25 @@ impl Settings {
                 "triples bring their own features; leave out --features",
             ),
             (!words || self.features.reach().is_some(), "words take --features bigram, window:N or positional:N"),
-            (words || self.features.reach().is_none(), "documents and fields take --features terms or shingles:N"),
-            (self.top > 0 || self.threshold.is_some(), "--top 0 sets no cap on neighbours, so it needs a --threshold"),
+            (
+                words || self.features.reach().is_none(),
+                "documents and fields take --features terms, shingles:N or chars:N",
+            ),
+            (doc || self.count_repeats, "--count-repeats=false needs --key doc"),
+            (doc || self.jaccard.is_none(), "--jaccard needs --key doc"),
+            (self.jaccard.and(self.threshold).is_none(), "give --jaccard or --threshold, not both"),
+            (
+                self.has_sets() || self.jaccard.is_none(),
+                "--jaccard compares sets, so it goes with neither --count-repeats nor --weights",
+            ),
+            (
+                !doc || self.has_sets() || self.family != Family::Minhash,
+                "--family minhash hashes sets, so it goes with neither --count-repeats nor --weights",
+            ),
+            (
+                self.top > 0 || self.least_cosine().is_some(),
+                "--top 0 sets no cap on neighbours, so it needs a --threshold",
+            ),
             (doc || self.passage.is_none(), "--passage needs --key doc"),
             (doc || self.family == Family::Sign, "--family needs --key doc"),
             (!doc || exact, "documents are checked by their vectors, so they need --counters exact"),
@@ -120,8 +150,11 @@ impl Settings {
                 "--search cells keeps a list for each key, so it needs a --top from 1 to 1000",
             ),
             (!doc || self.min_count <= 1.0, "every document has a count of 1, so --min-count would leave out all"),
-            (!doc || self.threshold > Some(0.0), "documents need a --threshold above 0"),
-            (self.family == Family::Sign || self.search != Search::Scan, "--search scan uses no hash --family"),
+            (!doc || self.least_cosine() > Some(0.0), "documents need a --threshold above 0"),
+            (
+                matches!(self.family, Family::Sign | Family::Minhash) || self.search != Search::Scan,
+                "--search scan uses no hash --family",
+            ),
             (!pmi || self.keep_vectors, "--weights pmi is computed from the vectors, so --keep-vectors cannot be off"),
             (exact || self.weights == Weights::Raw, "lossy counters keep no sums to weigh; use --counters exact"),
             (exact || steady, "lossy counters keep no sums to decay; use --counters exact"),

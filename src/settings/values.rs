@@ -87,6 +87,7 @@ pub enum Features {
     Positional(usize),
     Terms,
     Shingles(usize),
+    Chars(usize),
 }
 
 impl Features {
@@ -95,7 +96,7 @@ impl Features {
         match self {
             Self::Bigram => Some(1),
             Self::Window(reach) | Self::Positional(reach) => Some(reach),
-            Self::Terms | Self::Shingles(_) => None,
+            Self::Terms | Self::Shingles(_) | Self::Chars(_) => None,
         }
     }
 }
@@ -109,7 +110,8 @@ impl FromStr for Features {
             ("window", Some(n)) => number("window:N", n, 1..=100).map(Self::Window),
             ("positional", Some(n)) => number("positional:N", n, 1..=100).map(Self::Positional),
             ("shingles", Some(n)) => number("shingles:N", n, 1..=100).map(Self::Shingles),
-            _ => Err("expected bigram, window:N, positional:N, terms or shingles:N".into()),
+            ("chars", Some(n)) => number("chars:N", n, 1..=100).map(Self::Chars),
+            _ => Err("expected bigram, window:N, positional:N, terms, shingles:N or chars:N".into()),
         }
     }
 }
@@ -122,6 +124,7 @@ impl Display for Features {
             Self::Window(n) => write!(f, "window:{n}"),
             Self::Positional(n) => write!(f, "positional:{n}"),
             Self::Shingles(n) => write!(f, "shingles:{n}"),
+            Self::Chars(n) => write!(f, "chars:{n}"),
         }
     }
 }

@@ -25,7 +25,7 @@ mod weights;
 pub use combiner::{Combiner, Hold, Outbox, UpdateSink};
 pub use contexts::{ByColumn, Commonest, Contexts, Role};
 pub use counts::{Counts, entries as count_entries};
-pub use document::{Arrival, DocumentKey};
+pub use document::{Arrival, DocumentKey, Shelf, SignedDocuments};
 pub use estimate::{asymmetric_cosine, bits_cosine, max_hamming, sums_cosine};
 pub use hash::{Feature, Key, KeyId, Seed, Sequence, mix};
 pub(crate) use kernel::multiversion;

@@ -166,10 +166,6 @@ impl Signatures {
         self.words.extend_from_slice(words);
     }
 
-    pub fn clear(&mut self) {
-        self.words.clear();
-    }
-
     pub fn reserve(&mut self, more: usize) {
         self.words.reserve(more * self.bits.words());
     }

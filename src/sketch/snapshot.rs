@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bits, Signatures, Vectors};
+use super::{Bits, Signatures, SignedDocuments, Vectors};
 
 /// The number of an epoch, from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -124,8 +124,8 @@ pub struct Changes {
     pub counts: Vec<i64>,
     pub signatures: Signatures,
     pub removed: Strings,
-    /// For documents hashed by another family than sign bits: the quantized components of each.
-    pub codes: Vec<u64>,
+    /// New documents, which have no keys yet. They come instead of all else.
+    pub documents: Vec<SignedDocuments>,
     /// These two are empty, or have a row for each key. See [`Snapshot`].
     pub vectors: Vectors,
     pub former_vectors: Vectors,
@@ -136,9 +136,10 @@ impl Changes {
         Self { signatures: Signatures::new(bits), ..Self::default() }
     }
 
-    pub fn append(&mut self, other: Self) {
+    pub fn append(&mut self, mut other: Self) {
+        self.documents.append(&mut other.documents);
         if self.keys.len() + self.removed.len() == 0 {
-            *self = other;
+            *self = Self { documents: std::mem::take(&mut self.documents), ..other };
             return;
         }
         self.keys.extend_from(&other.keys, 0..other.keys.len());
@@ -147,21 +148,6 @@ impl Changes {
         self.vectors.extend_from(&other.vectors, 0..other.keys.len());
         self.former_vectors.extend_from(&other.former_vectors, 0..other.keys.len());
         self.counts.extend(other.counts);
-        self.codes.extend(other.codes);
-    }
-
-    /// Parts the present keys into those that pass `test` and those that do not.
-    pub fn partition(&self, test: impl Fn(&[u8]) -> bool) -> (Self, Self) {
-        let (mut passed, mut failed) = (Self::new(self.signatures.bits()), Self::new(self.signatures.bits()));
-        let code_words = self.codes.len() / self.keys.len().max(1);
-        for (at, key) in self.keys.iter().enumerate() {
-            let part = if test(key) { &mut passed } else { &mut failed };
-            part.keys.push(key);
-            part.counts.push(self.counts[at]);
-            part.signatures.push(self.signatures.get(at));
-            part.codes.extend_from_slice(&self.codes[at * code_words..][..code_words]);
-        }
-        (passed, failed)
     }
 }
 
@@ -218,6 +204,12 @@ impl Snapshot {
 
     /// The next snapshot, by one merge.
     pub fn apply(&self, changes: Changes) -> (Self, Step) {
+        let order = changes.keys.order();
+        self.apply_in_order(changes, &order)
+    }
+
+    /// The same for a caller that has the [`order`](Strings::order) of the changed keys.
+    pub fn apply_in_order(&self, changes: Changes, order: &[u32]) -> (Self, Step) {
         let mut next =
             Self { spare_ids: self.spare_ids.clone(), next_id: self.next_id, ..Self::new(self.signatures.bits()) };
         let most = self.len() + changes.counts.len();
@@ -250,7 +242,7 @@ impl Snapshot {
                 }
             }
         };
-        for at in changes.keys.order().into_iter().map(|at| at as usize) {
+        for at in order.iter().map(|&at| at as usize) {
             let mut old = step.moved.len();
             while old < self.len() && self.keys.compare(old, &changes.keys, at).is_lt() {
                 old += 1;

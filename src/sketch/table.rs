@@ -151,10 +151,6 @@ impl KeyTable {
         }
     }
 
-    fn find(&self, id: KeyId) -> Option<usize> {
-        self.probe(id.hash64(), |slot| self.slots[slot].id == id).1
-    }
-
     fn find_or_insert(&mut self, key: Key<'_>) -> usize {
         let (at, found) = self.probe(key.hash, |slot| self.slots[slot].id == key.id);
         if let Some(slot) = found {
@@ -391,12 +387,6 @@ impl KeyTable {
                 (cell, ..) => self.exact.sums(cell),
             },
         }
-    }
-
-    /// A key's kept vector, which is consolidated if nothing was added since the last call of `changes`.
-    pub fn vector(&self, id: KeyId) -> Option<&Terms> {
-        let Cell::Other { at } = self.slots[self.find(id)?].cell else { return None };
-        self.vectors.get(at as usize).map(|vector| &vector.0)
     }
 
     /// The totals of the features of all kept vectors.

@@ -53,6 +53,17 @@ impl Terms {
         Ok(())
     }
 
+    /// [`consolidate`](Self::consolidate) for [`small`](Self::small) terms, where a repeat is dropped and not added.
+    pub fn count_once(&mut self) {
+        sort_hashes(&mut self.0);
+        self.0.dedup();
+    }
+
+    /// Whether every weight is 1.
+    pub fn is_set(&self) -> bool {
+        self.0.iter().fold(0, |odd, &term| odd | (term ^ 1)) as u16 == 0
+    }
+
     /// The square of the length of a consolidated vector.
     pub fn norm_squared(&self) -> f64 {
         self.iter().map(|(_, weight)| weight as f64 * weight as f64).sum()
@@ -68,6 +79,40 @@ impl Terms {
             }
         }
         sum
+    }
+}
+
+/// Sorts words whose high bits are evenly spread. Dealing them out by those bits leaves few out of order.
+fn sort_hashes(words: &mut [u64]) {
+    /// More than this many with the same high bits are repeats, or made to collide. Insertion would then be slow.
+    const FEW: u16 = 24;
+    if !(32..=1 << 14).contains(&words.len()) {
+        return words.sort_unstable();
+    }
+    let buckets = (2 * words.len()).next_power_of_two();
+    let (mut starts, shift) = (vec![0u16; buckets], 64 - buckets.ilog2());
+    words.iter().for_each(|word| starts[(word >> shift) as usize] += 1);
+    if starts.iter().copied().max() > Some(FEW) {
+        return words.sort_unstable();
+    }
+    starts.iter_mut().fold(0, |sum, count| sum + std::mem::replace(count, sum));
+    let mut dealt = vec![0; words.len()];
+    for &word in words.iter() {
+        let start = &mut starts[(word >> shift) as usize];
+        dealt[usize::from(*start)] = word;
+        *start += 1;
+    }
+    // One pass without branches puts nearly all in place, so that the branch of the insertion is rarely taken.
+    let mut greatest = dealt[0];
+    for (word, &next) in words.iter_mut().zip(&dealt[1..]) {
+        (*word, greatest) = (greatest.min(next), greatest.max(next));
+    }
+    words[dealt.len() - 1] = greatest;
+    for mut at in 1..words.len() {
+        while at > 0 && words[at - 1] > words[at] {
+            words.swap(at - 1, at);
+            at -= 1;
+        }
     }
 }
 
@@ -94,6 +139,18 @@ pub fn true_cosine(a: &Terms, b: &Terms) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_sort_of_hashes_equals_the_plain_one() {
+        let mut random = crate::sketch::Sequence::from_state(1);
+        for (len, kinds) in [(0, 1), (31, 99), (32, 9), (200, 1 << 30), (999, 300), (500, 3), (1 << 14, 1 << 30)] {
+            let mut words: Vec<u64> = (0..len).map(|_| crate::sketch::mix(random.below(kinds) as u64)).collect();
+            let mut plain = words.clone();
+            plain.sort_unstable();
+            sort_hashes(&mut words);
+            assert_eq!(words, plain);
+        }
+    }
 
     #[test]
     fn weights_of_every_size_survive_and_cancel() {

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::task::Waker;
 
-pub use files::{holds_both, waiting_notice};
+pub use files::{Original, holds_both, waiting_notice};
 pub use pipe::{PipeSource, is_pipe};
 pub use records::{RecordSink, RecordSource};
 pub use replayable::{Replayable, is_topic, is_url};

@@ -4,7 +4,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::{EpochFiles, Folder, InputState, Manifest, Run, StoreError, StoredBasis, StoredCells, StoredSums, Tally};
+use super::{
+    EpochFiles, Folder, InputState, Manifest, Run, StoreError, StoredBasis, StoredCells, StoredSums, Tally, Volume,
+};
 use crate::input::InputFile;
 use crate::sketch::{Epoch, Snapshot};
 
@@ -17,7 +19,7 @@ pub struct OpenEpoch {
 }
 
 /// An epoch that had closed when a stop cut its search short. The sums have gone on since, so its snapshot is stored.
-/// Documents need none: they are still in the sums as they were.
+/// Documents need none: each is still stored as it was.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PendingEpoch {
     /// A draft. Its `files` are in the folder that [`Folder::pending_name`] gives.
@@ -53,8 +55,11 @@ pub struct Checkpoint {
     pub digest: u64,
     /// The length of the rejects file.
     pub rejects_bytes: u64,
-    /// `None` until there is a record.
+    /// `None` until there is a record, and for documents since format 2.
     pub sums: Option<StoredSums>,
+    /// The vectors of the documents, the oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub documents: Vec<Volume>,
     /// The sums at the end of the newest epoch that was checkpointed there.
     pub epoch_sums: Option<(Epoch, StoredSums)>,
     /// The manifest of an epoch that closed with this checkpoint. If a crash came between the two, it is published
@@ -103,10 +108,16 @@ impl Checkpoint {
         let basis = self.basis.iter().map(|basis| basis.file.folder.clone());
         sums.flat_map(StoredSums::layers)
             .map(|layer| layer.folder.clone())
+            .chain(self.documents.iter().map(|volume| volume.folder.clone()))
             .chain(cells)
             .chain(basis)
             .chain(pending)
             .collect()
+    }
+
+    /// Whether it holds any record.
+    pub fn has_records(&self) -> bool {
+        self.sums.is_some() || !self.documents.is_empty()
     }
 
     /// The period of the open epoch, or else of the last that closed.
@@ -179,9 +190,10 @@ impl Checkpoint {
 
     /// Forgets the oldest of the inputs that have gone, so that there are never more than twice as many in all as have
     /// been there at one time. A folder that is empty for a while, as one that is not mounted is, thus loses none.
-    pub fn forget_old_inputs(&mut self) {
+    /// A run that `has_documents` forgets none that it has read, since each document's place names its input.
+    pub fn forget_old_inputs(&mut self, has_documents: bool) {
         self.inputs.retain(|input| !input.is_gone || input.is_started());
-        let is_past = |input: &InputState| input.is_gone || input.is_stream;
+        let is_past = |input: &InputState| (input.is_gone || input.is_stream) && !(has_documents && input.is_started());
         self.most_present = self.most_present.max(self.inputs.iter().filter(|input| !is_past(input)).count());
         let mut surplus = self.inputs.len().saturating_sub(LEAST_REMEMBERED.max(2 * self.most_present));
         self.inputs.retain(|input| {

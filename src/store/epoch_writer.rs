@@ -6,6 +6,7 @@ use super::alignment::{Alignment, CommonOrder};
 use super::manifest::Delta;
 use super::tables::{PAIRS_DELTA, SNAPSHOT_DELTA};
 use super::{EpochFiles, Manifest, Pair, PairChanges, Run, Scores, StoreError, pairs_delta, snapshot_delta, vectors};
+use crate::search::{labelled_components, name_clusters};
 use crate::settings::Store;
 use crate::sketch::{Arrival, Snapshot, Step};
 
@@ -23,7 +24,7 @@ pub struct FinishedEpoch {
     pub step: Arc<Step>,
     pub arrivals: Vec<Arrival>,
     pub pairs: PairChanges,
-    /// The label and the rank of each key that is in a cluster; `None` if clusters are not kept.
+    /// The label and the rank of each key that is in a cluster; `None` unless the dataflow keeps clusters.
     pub labels: Option<Vec<(u32, u32)>>,
 }
 
@@ -128,8 +129,11 @@ impl EpochWriter {
             if epoch.manifest.search.is_some() {
                 files.write_pairs(&self.scores, snapshot, pairs)?;
             }
-            if let Some(labels) = epoch.labels {
-                files.write_clusters(snapshot, &crate::search::name_clusters(labels, &epoch.arrivals))?;
+            // For documents, one pass over the pairs takes less time and memory than arranging them would.
+            let of_documents = || labelled_components(snapshot.len(), pairs.iter().map(|pair| (pair.a, pair.b)));
+            if self.run.settings.keeps_clusters() {
+                let labels = epoch.labels.unwrap_or_else(of_documents);
+                files.write_clusters(snapshot, &name_clusters(labels, &epoch.arrivals))?;
             }
         }
         self.written =
@@ -139,7 +143,8 @@ impl EpochWriter {
             pairs: pairs.len() as u64,
             pairs_added: added,
             pairs_withdrawn: withdrawn,
-            threshold: self.run.settings.threshold,
+            threshold: self.run.settings.least_cosine(),
+            jaccard: self.run.settings.jaccard,
             delta: stored_as,
             files: files.sums,
             ..epoch.manifest

@@ -98,6 +98,11 @@ impl Folder {
         format!("{SUMS}/{session:016x}-{serial}")
     }
 
+    /// The folder, below this one, for the documents that one session of the run reads.
+    pub fn volume_name(session: u64) -> String {
+        format!("{SUMS}/{session:016x}-documents")
+    }
+
     /// The folder, below this one, for the snapshot of an epoch that waits for its search.
     pub fn pending_name(epoch: Epoch) -> String {
         format!("{SUMS}/pending-{epoch:06}")
@@ -130,7 +135,7 @@ impl Folder {
 
     /// Whether a record has been counted here for good. A run that ended before that can be started anew.
     pub fn holds_work(&self) -> Result<bool, StoreError> {
-        let counted = optional(self.checkpoint())?.is_some_and(|checkpoint| checkpoint.sums.is_some());
+        let counted = optional(self.checkpoint())?.is_some_and(|checkpoint| checkpoint.has_records());
         Ok(counted || !self.epochs()?.is_empty())
     }
 
@@ -337,6 +342,7 @@ impl Folder {
                 remove(&self.epoch_path(epoch))?;
             }
         }
+        checkpoint.documents.iter().try_for_each(|volume| volume.cut_back(self))?;
         self.drop_leftovers(&checkpoint)
     }
 

@@ -69,7 +69,10 @@ pub struct Manifest {
     /// The keys that have sums, whatever their count.
     pub keys_tracked: u64,
     pub min_count: f64,
+    /// No pair has a lower cosine.
     pub threshold: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub jaccard: Option<f64>,
     /// `None` if pairs were not searched for.
     pub search: Option<SearchReport>,
     #[serde(default, skip_serializing_if = "Option::is_none")]

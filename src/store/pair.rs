@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::search::documents::jaccard_of;
 use crate::settings::Settings;
 use crate::sketch::{Snapshot, bits_cosine, cosine_score, hamming};
 
@@ -34,6 +35,8 @@ pub struct PairRow<'a> {
     pub b: &'a [u8],
     pub hamming: u32,
     pub cosine: f64,
+    /// Only in a run with `--jaccard`.
+    pub jaccard: Option<f64>,
     /// -1 for a pair that was withdrawn.
     pub diff: i8,
 }
@@ -45,31 +48,51 @@ pub enum Scores {
     Hamming(Vec<f64>),
     /// How many billionths the true cosine lies below 1.
     Cosine,
+    /// The same, where the keys are sets and their counts are their sizes.
+    Jaccard,
 }
 
 impl Scores {
     pub fn of(settings: &Settings) -> Self {
         let estimates = (0..=settings.bits.get() as u32).map(|distance| bits_cosine(distance, settings.bits));
-        if settings.has_true_cosines() { Self::Cosine } else { Self::Hamming(estimates.collect()) }
+        if settings.jaccard.is_some() {
+            Self::Jaccard
+        } else if settings.has_true_cosines() {
+            Self::Cosine
+        } else {
+            Self::Hamming(estimates.collect())
+        }
     }
 
     pub fn score(&self, hamming: u32, cosine: f64) -> u32 {
         match self {
             Self::Hamming(_) => hamming,
-            Self::Cosine => cosine_score(cosine),
+            Self::Cosine | Self::Jaccard => cosine_score(cosine),
         }
     }
 
     pub fn cosine(&self, score: u32) -> f64 {
         match self {
             Self::Hamming(estimates) => estimates.get(score as usize).copied().unwrap_or(-1.0),
-            Self::Cosine => (1e9 - f64::from(score)) / 1e9,
+            Self::Cosine | Self::Jaccard => (1e9 - f64::from(score)) / 1e9,
         }
     }
 
     pub(super) fn row<'a>(&self, snapshot: &'a Snapshot, pair: Pair, diff: i8) -> PairRow<'a> {
         let [a, b] = [pair.a, pair.b].map(|rank| snapshot.keys.get(rank as usize));
-        PairRow { a, b, hamming: self.hamming(snapshot, pair), cosine: self.cosine(pair.score), diff }
+        PairRow {
+            a,
+            b,
+            hamming: self.hamming(snapshot, pair),
+            cosine: self.cosine(pair.score),
+            jaccard: self.jaccard(snapshot, pair),
+            diff,
+        }
+    }
+
+    pub(super) fn jaccard(&self, snapshot: &Snapshot, pair: Pair) -> Option<f64> {
+        let size = |rank: u32| snapshot.counts[rank as usize];
+        matches!(self, Self::Jaccard).then(|| jaccard_of(self.cosine(pair.score), size(pair.a), size(pair.b)))
     }
 
     /// Gives pairs their scores, where those follow from the signatures.
@@ -83,7 +106,9 @@ impl Scores {
     pub(super) fn hamming(&self, snapshot: &Snapshot, pair: Pair) -> u32 {
         match self {
             Self::Hamming(_) => pair.score,
-            Self::Cosine => hamming(snapshot.signatures.get(pair.a as usize), snapshot.signatures.get(pair.b as usize)),
+            Self::Cosine | Self::Jaccard => {
+                hamming(snapshot.signatures.get(pair.a as usize), snapshot.signatures.get(pair.b as usize))
+            }
         }
     }
 }

@@ -50,7 +50,9 @@ impl<'a> PairReader<'a> {
 
     pub fn pairs(&self, manifest: &Manifest) -> Result<PairRows, StoreError> {
         let Some(delta) = &manifest.delta else {
-            return Ok(self.rows(Rows::Stored(EpochFiles::of(&self.run.folder, manifest).pairs(false)?)));
+            return Ok(self.rows(Rows::Stored(
+                EpochFiles::of(&self.run.folder, manifest).pairs(&Scores::of(&self.run.settings), false)?,
+            )));
         };
         let (snapshot, pairs) = Chain::open(self.run, delta.base, manifest.index, true)?.contents();
         Ok(self.rows(Rows::Pairs(snapshot, pairs)))
@@ -58,7 +60,9 @@ impl<'a> PairReader<'a> {
 
     pub fn changes(&mut self, manifest: &Manifest) -> Result<PairRows, StoreError> {
         let Some((delta, previous)) = manifest.delta.as_ref().zip(manifest.index.previous()) else {
-            return Ok(self.rows(Rows::Stored(EpochFiles::of(&self.run.folder, manifest).pairs(true)?)));
+            return Ok(self.rows(Rows::Stored(
+                EpochFiles::of(&self.run.folder, manifest).pairs(&Scores::of(&self.run.settings), true)?,
+            )));
         };
         let at_hand = self.chain.take().filter(|chain| chain.epoch == previous);
         let mut chain = at_hand.map_or_else(|| Chain::open(self.run, delta.base, previous, true), Ok)?;

@@ -25,7 +25,7 @@ pub fn encode(
     scores: &Scores,
 ) -> Encoded {
     let (mut gone, mut come, mut rescored) = (Vec::new(), Vec::new(), 0);
-    let stores_scores = matches!(scores, Scores::Cosine);
+    let stores_scores = !matches!(scores, Scores::Hamming(_));
     order.merge(before, after, |fate| match fate {
         Fate::Gone(old) => gone.push(place(old)),
         Fate::Come(new) => come.push(after[new]),
@@ -69,7 +69,11 @@ pub fn apply(
         let mut b = same_first[0];
         for &a in same_first {
             b = b.checked_add(u32::try_from(partners.number()?).ok()?).filter(|&b| (b as usize) < keys)?;
-            come.push(Pair { a, b, score: if let Scores::Cosine = scores { partners.number()? as u32 } else { 0 } });
+            come.push(Pair {
+                a,
+                b,
+                score: if let Scores::Hamming(_) = scores { 0 } else { partners.number()? as u32 },
+            });
         }
     }
     let mut after = Vec::with_capacity(before.len().saturating_sub(gone.len()) + come.len());

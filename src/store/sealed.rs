@@ -1,7 +1,7 @@
 //! Files that are whole or absent, and that carry a version and a checksum.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
@@ -43,27 +43,42 @@ impl FileSum {
         self.check(path, &Self::new(bytes.len() as u64, xxh3_64(&bytes))).map(|()| bytes)
     }
 
+    /// Reads the part that counts of a file that may have grown since.
+    pub fn read_start(&self, path: &Path) -> Result<Vec<u8>, StoreError> {
+        let mut bytes = Vec::new();
+        File::open(path).and_then(|file| file.take(self.bytes).read_to_end(&mut bytes)).at("read", path)?;
+        self.check(path, &Self::new(bytes.len() as u64, xxh3_64(&bytes))).map(|()| bytes)
+    }
+
     /// Checks a file of any size.
     pub fn verify(&self, path: &Path) -> Result<(), StoreError> {
-        let mut summing = Summing::new(io::sink());
-        io::copy(&mut io::BufReader::with_capacity(1 << 20, File::open(path).at("read", path)?), &mut summing)
-            .at("read", path)?;
+        self.verify_up_to(path, u64::MAX)
+    }
+
+    /// Checks the part that counts of a file that may have grown since.
+    pub fn verify_start(&self, path: &Path) -> Result<(), StoreError> {
+        self.verify_up_to(path, self.bytes)
+    }
+
+    fn verify_up_to(&self, path: &Path, most: u64) -> Result<(), StoreError> {
+        let (mut summing, file) = (Summing::new(io::sink()), File::open(path).at("read", path)?);
+        io::copy(&mut io::BufReader::with_capacity(1 << 20, file.take(most)), &mut summing).at("read", path)?;
         self.check(path, &summing.sum())
     }
 }
 
-struct Summing<W> {
-    inner: W,
+pub struct Summing<W> {
+    pub inner: W,
     hasher: Box<Xxh3>,
     bytes: u64,
 }
 
 impl<W> Summing<W> {
-    fn new(inner: W) -> Self {
+    pub fn new(inner: W) -> Self {
         Self { inner, hasher: Box::default(), bytes: 0 }
     }
 
-    fn sum(&self) -> FileSum {
+    pub fn sum(&self) -> FileSum {
         FileSum::new(self.bytes, self.hasher.digest())
     }
 }
@@ -128,7 +143,7 @@ impl Drop for NewFile {
     }
 }
 
-fn sync_parent(path: &Path) -> Result<(), StoreError> {
+pub fn sync_parent(path: &Path) -> Result<(), StoreError> {
     let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     File::open(parent).and_then(|folder| folder.sync_all()).at("sync", parent)
 }

@@ -148,21 +148,24 @@ impl EpochFiles {
         let b = |rows: Range<usize>| rows.map(&row).map(|(_, pair, diff)| number(pair.b, diff)).collect();
         let distances =
             |rows: Range<usize>| rows.map(&row).map(|(snapshot, pair, _)| scores.hamming(snapshot, pair)).collect();
-        let keys = Values::Text(&|number| key(number));
+        let (keys, whole) = (Values::Text(&|number| key(number)), Values::Integer(&|distance| distance as i64));
         let signs = |rows: Range<usize>| rows.map(|at| u32::from(row(at).2 > 0)).collect();
         let (estimate, cosine) = (|distance| scores.cosine(distance as u32), |at| scores.cosine(row(at).1.score));
         let cosines = match scores {
             Scores::Hamming(_) => Column::Numbered(Values::Real(&estimate), &distances),
-            Scores::Cosine => Column::Plain(Values::Real(&cosine)),
+            Scores::Cosine | Scores::Jaccard => Column::Plain(Values::Real(&cosine)),
         };
-        let columns = [
+        let jaccard = |at| scores.jaccard(row(at).0, row(at).1).unwrap_or_default();
+        let mut columns = vec![
             ("a", Column::Numbered(keys, &a)),
             ("b", Column::Numbered(keys, &b)),
-            ("hamming", Column::Numbered(Values::Integer(&|distance| distance as i64), &distances)),
+            ("hamming", Column::Numbered(whole, &distances)),
             ("cosine", cosines),
-            ("diff", Column::Numbered(Values::Integer(&|sign| 2 * sign as i64 - 1), &signs)),
         ];
-        self.write(name, rows, &columns[..if name == CHANGES { 5 } else { 4 }], true)
+        let diff = Values::Integer(&|sign| 2 * sign as i64 - 1);
+        columns.extend((name == CHANGES).then_some(("diff", Column::Numbered(diff, &signs))));
+        columns.extend(matches!(scores, Scores::Jaccard).then_some(("jaccard", Column::Plain(Values::Real(&jaccard)))));
+        self.write(name, rows, &columns, true)
     }
 
     pub(super) fn write_pairs(
@@ -195,16 +198,20 @@ impl EpochFiles {
 
     /// The pairs or their changes. An epoch with no pairs before it has no file of changes, since
     /// its pairs are its changes.
-    pub(super) fn pairs(&self, changes: bool) -> Result<PairTable, StoreError> {
+    pub(super) fn pairs(&self, scores: &Scores, changes: bool) -> Result<PairTable, StoreError> {
         let changes = changes && self.sums.contains_key(CHANGES);
-        Ok(PairTable { table: self.open(if changes { CHANGES } else { PAIRS })?, changes })
+        Ok(PairTable {
+            table: self.open(if changes { CHANGES } else { PAIRS })?,
+            changes,
+            has_jaccard: matches!(scores, Scores::Jaccard),
+        })
     }
 
     /// The pairs by the ranks of the epoch's `snapshot`, in order.
     pub(super) fn ranked_pairs(&self, snapshot: &Snapshot, scores: &Scores) -> Result<Vec<Pair>, StoreError> {
         let (ranks, mut pairs): (HashMap<&[u8], u32>, _) = (snapshot.keys.iter().zip(0..).collect(), Vec::new());
         let rank = |key: &[u8]| ranks.get(key).copied().map_or_else(|| self.rank(snapshot, key), Ok);
-        self.pairs(false)?.for_each(|row| {
+        self.pairs(scores, false)?.for_each(|row| {
             pairs.push(Pair { a: rank(row.a)?, b: rank(row.b)?, score: scores.score(row.hamming, row.cosine) });
             Ok::<_, StoreError>(())
         })?;
@@ -245,6 +252,7 @@ impl EpochFiles {
 pub struct PairTable {
     table: Option<Table>,
     changes: bool,
+    has_jaccard: bool,
 }
 
 impl PairTable {
@@ -255,9 +263,11 @@ impl PairTable {
             let (mut hamming, mut cosine) =
                 (group.column::<Int64Type>("hamming")?, group.column::<DoubleType>("cosine")?);
             let mut diffs = self.changes.then(|| group.column::<Int64Type>("diff")).transpose()?;
+            let mut shares = self.has_jaccard.then(|| group.column::<DoubleType>("jaccard")).transpose()?;
             while let a @ [_, ..] = a.next()? {
                 let (b, hamming, cosine) = (b.next()?, hamming.next()?, cosine.next()?);
                 let diffs = diffs.as_mut().map(|diffs| diffs.next()).transpose()?;
+                let shares = shares.as_mut().map(|shares| shares.next()).transpose()?;
                 for at in 0..a.len() {
                     let diff = diffs.map_or(1, |diffs| diffs[at] as i8);
                     visit(PairRow {
@@ -265,6 +275,7 @@ impl PairTable {
                         b: b[at].data(),
                         hamming: hamming[at] as u32,
                         cosine: cosine[at],
+                        jaccard: shares.map(|shares| shares[at]),
                         diff,
                     })?;
                 }

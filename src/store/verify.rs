@@ -79,6 +79,9 @@ pub fn verify(path: &Path) -> Result<Verdict, StoreError> {
         for (_, path, sum) in checkpoint.cells.iter().flat_map(|cells| cells.paths(folder)) {
             verdict.note(sum.verify(&path));
         }
+        for (path, sum) in checkpoint.documents.iter().flat_map(|volume| volume.files(folder)) {
+            verdict.note(sum.verify_start(&path));
+        }
         if let Some(basis) = &checkpoint.basis {
             verdict.note(basis.file.sum.verify(&basis.file.path(folder)));
         }

@@ -1,15 +1,14 @@
 //! A run as its readers see it. Nothing here takes a lock, so all of it works while the run goes on.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::chain::Chain;
 use super::error::optional;
-use super::{EpochFiles, Folder, Manifest, Pair, Scores, StoreError, StoredSums, SumsReader};
-use crate::search::{communities, components, name_clusters};
+use super::{DocumentReader, EpochFiles, Folder, Manifest, Pair, Scores, StoreError, StoredSums, SumsReader};
+use crate::search::{communities, labelled_components, name_clusters};
 use crate::settings::{Settings, Weights};
-use crate::sketch::{Arrival, Counters, Epoch, KeyState, Model, Rarity, Snapshot, Weighting};
+use crate::sketch::{Arrival, Counters, Epoch, Model, Rarity, Snapshot, Terms, Weighting};
 
 #[derive(Clone, Debug)]
 pub struct Run {
@@ -72,7 +71,8 @@ impl Run {
         Ok(Model::new(Arc::new(self.folder.pool(&self.settings)?), self.settings.sum_shift(), weighting))
     }
 
-    /// The exact sums at the end of an epoch, if they are still stored, with the model that reads them.
+    /// The exact sums at the end of an epoch, if they are still stored, with the model that reads them. Documents
+    /// have a [`DocumentReader`] instead.
     pub fn sums(&self, manifest: &Manifest) -> Result<Option<(SumsReader, Model)>, StoreError> {
         let stored = || -> Result<Option<StoredSums>, StoreError> {
             if manifest.sums.is_some() || self.settings.counters != Counters::Exact {
@@ -108,20 +108,24 @@ pub struct EpochView {
 }
 
 impl EpochView {
-    /// Visits the stored state of each key of the snapshot, with its rank, in no particular order.
-    pub fn for_each_state(
+    /// The ranks of the documents, in the order of their arrival.
+    pub fn stream_order(&self) -> Vec<u32> {
+        let mut order: Vec<u32> = (0..self.arrivals.len() as u32).collect();
+        order.sort_unstable_by_key(|&rank| self.arrivals[rank as usize]);
+        order
+    }
+
+    /// Visits the vector of each document in this share of them, with its rank, in no particular order. `order` is the
+    /// [`stream_order`](Self::stream_order).
+    pub fn for_each_vector<E: From<StoreError>>(
         &self,
-        sums: &SumsReader,
-        mut visit: impl FnMut(usize, KeyState) -> Result<(), StoreError>,
-    ) -> Result<(), StoreError> {
-        let documents: BTreeMap<Arrival, usize> = self.arrivals.iter().copied().zip(0..).collect();
-        sums.for_each(|entry| {
-            let rank = if self.run.settings.is_documents() {
-                Arrival::from_bytes(entry.key).and_then(|arrival| documents.get(&arrival).copied())
-            } else {
-                self.snapshot.keys.search(entry.key).ok()
-            };
-            rank.map_or(Ok(()), |rank| visit(rank, entry.state()))
+        (documents, order): (&DocumentReader, &[u32]),
+        share: (usize, usize),
+        mut visit: impl FnMut(usize, Terms) -> Result<(), E>,
+    ) -> Result<(), E> {
+        documents.for_each(share, |document, _| {
+            let place = order.binary_search_by_key(&document.arrival, |&rank| self.arrivals[rank as usize]);
+            place.map_or(Ok(()), |at| visit(order[at] as usize, document.vector))
         })
     }
 
@@ -152,7 +156,7 @@ impl EpochView {
         let scores = Scores::of(&self.run.settings);
         let mut pairs = self.pairs()?;
         pairs.retain(|pair| scores.cosine(pair.score) >= threshold - 1e-9);
-        let labels = components(self.snapshot.len(), pairs.iter().map(|pair| (pair.a, pair.b)));
-        Ok(name_clusters(labels.into_iter().zip(0..).collect(), &self.arrivals))
+        let labels = labelled_components(self.snapshot.len(), pairs.iter().map(|pair| (pair.a, pair.b)));
+        Ok(name_clusters(labels, &self.arrivals))
     }
 }

@@ -4,7 +4,8 @@ use hashbrown::HashSet;
 
 use crate::eval::postings::Postings;
 use crate::eval::text::{Pass, Text};
-use crate::eval::{EvalError, Plan, Result, parallel};
+use crate::eval::{EvalError, Plan, Result};
+use crate::parallel;
 use crate::settings::Settings;
 use crate::sketch::{Amount, DocumentKey, Extent, FeatureCounts, Key, Strings, Term, Terms, UpdateSink, Weighting};
 
@@ -52,6 +53,9 @@ struct Distinct {
 
 impl UpdateSink for Distinct {
     fn add(&mut self, key: Key<'_>, _: Amount, terms: &[Term]) {
+        if terms.is_empty() {
+            return;
+        }
         if DocumentKey::from_bytes(key.text).is_some_and(|document| self.digests.insert(document.digest)) {
             self.keys.push(key.text);
             self.vectors.push(Terms(terms.to_vec()));

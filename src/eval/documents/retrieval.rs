@@ -1,19 +1,18 @@
 //! Figure 5: recall, precision and time of each hash family, beside a linear scan.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Instant;
 
-use clap::ValueEnum;
-use hashbrown::HashMap;
-
 use super::collection::{Collection, Histogram};
 use crate::eval::section::row;
-use crate::eval::{Result, Section, Table, parallel};
+use crate::eval::{Result, Section, Table};
+use crate::parallel;
 use crate::report::{Axis, Plot};
 use crate::search::Solo;
-use crate::search::documents::{Corpus, Matcher};
+use crate::search::documents::{Corpus, Matcher, Signer, VectorSource};
 use crate::settings::{Family, Search, Settings};
-use crate::sketch::{Changes, Epoch, KeyId, Model, Signature, Snapshot, Weighting};
+use crate::sketch::{DocumentKey, Epoch, Model, Shelf, SignedDocuments, Snapshot, Terms, Weighting};
 
 /// The documents for which the linear scan is timed.
 const SCANNED: usize = 100;
@@ -21,18 +20,23 @@ const SCANNED: usize = 100;
 /// Signs and encodes the first `count` documents, as the close of an epoch does.
 fn prepare(collection: &Collection<'_>, settings: &Settings, count: usize) -> Result<(Corpus, Matcher)> {
     let (options, bits) = (settings.match_options(&collection.table), settings.bits);
-    let (model, mut changes) = (Model::new(Arc::new(settings.pool()), 0, Weighting::Plain), Changes::new(bits));
-    for (key, vector) in collection.keys.iter().zip(&collection.vectors).take(count) {
-        changes.keys.push(key);
-        changes.counts.push(1);
-        changes.signatures.push(Signature::from_sums(bits, &model.project(vector)?).words());
-        if let Some(family) = &options.family {
-            family.encode(vector, &model, settings.seed, &mut changes.codes)?;
-        }
+    let signer = Signer::new(Model::new(Arc::new(settings.pool()), 0, Weighting::Plain), options.clone());
+    let (mut signed, mut corpus) = (SignedDocuments::new(bits), Corpus::new(bits));
+    let keys = collection.keys.iter().filter_map(DocumentKey::from_bytes);
+    for ((key, vector), offset) in keys.zip(&collection.vectors).zip(0..).take(count) {
+        signer.sign(key, vector, Shelf { offset, ..Shelf::default() }, &mut signed)?;
     }
-    let mut corpus = Corpus::new(bits);
-    corpus.admit(&changes, &Snapshot::new(bits));
+    corpus.admit(vec![signed], &Snapshot::new(bits));
     Ok((corpus, Matcher::new(options, bits, &Solo)))
+}
+
+/// Vectors in memory, whose shelves are their numbers.
+impl VectorSource for &[Terms] {
+    type Error = Infallible;
+
+    fn vector(&mut self, shelf: Shelf) -> std::result::Result<Terms, Infallible> {
+        Ok(self[shelf.offset as usize].clone())
+    }
 }
 
 /// The true cosines of the pairs that a family proposes.
@@ -47,11 +51,11 @@ fn microseconds_each(began: Instant, documents: usize) -> f64 {
 
 /// The time for a document, from its vector to its checked pairs.
 fn time_matching(collection: &Collection<'_>, settings: &Settings, count: usize) -> Result<f64> {
-    let vectors: HashMap<_, _> = collection.keys.iter().map(KeyId::of).zip(&collection.vectors).take(count).collect();
+    let ranks: Vec<u32> = (0..count as u32).collect();
     let began = Instant::now();
     let (corpus, mut matcher) = prepare(collection, settings, count)?;
     // No document is of this epoch, so no time goes into measuring recall.
-    Solo::run(matcher.update(&corpus, Epoch(1), |id| vectors.get(&id).map(|&vector| vector.clone()), &mut Solo));
+    let Ok(_) = Solo::run(matcher.update((&corpus, &ranks), Epoch(1), &mut &collection.vectors[..], &mut Solo));
     Ok(microseconds_each(began, count))
 }
 
@@ -65,7 +69,8 @@ fn time_linear_scan(collection: &Collection<'_>, count: usize) -> f64 {
 }
 
 pub fn by_family(collection: &Collection<'_>) -> Result<Section> {
-    let families = Family::value_variants();
+    let mut families = vec![Family::Sign, Family::Pstable, Family::Fuzzy];
+    families.extend(collection.settings.has_sets().then_some(Family::Minhash));
     let settings: Vec<_> = families.iter().map(|&family| Settings { family, ..collection.settings.clone() }).collect();
     let proposals = parallel::try_map(&settings, |settings| proposed(collection, settings))?;
     let columns = |first: &str, last: &[&str]| {

@@ -4,7 +4,8 @@ use hashbrown::HashMap;
 
 use super::{Lot, Study, error_axis, lengths};
 use crate::eval::section::row;
-use crate::eval::{EvalError, Result, Section, Table, parallel};
+use crate::eval::{EvalError, Result, Section, Table};
+use crate::parallel;
 use crate::report::{Axis, Plot};
 use crate::settings::{Settings, Weights};
 use crate::sketch::{

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use crate::eval::postings::Postings;
 use crate::eval::text::{Pass, Text};
-use crate::eval::{EvalError, Result, parallel};
+use crate::eval::{EvalError, Result};
+use crate::parallel;
 use crate::settings::{Settings, Weights};
 use crate::sketch::{
     Extent, KeyState, KeyTable, Model, Outbox, Overflow, Signature, Signatures, Snapshot, Strings, Sums, Terms,

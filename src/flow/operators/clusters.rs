@@ -15,11 +15,10 @@ pub type LabelChange = ((u32, u32), i32);
 /// Labels each end of a link that is near enough by the least id that it is connected with.
 pub fn clusters<'scope>(links: ByEpoch<'scope, LinkChange>, env: &Environment) -> ByEpoch<'scope, LabelChange> {
     let settings = &env.run.settings;
-    if !settings.keeps_clusters() {
+    if !settings.has_cluster_labels() {
         return empty(links.scope());
     }
     let limit = match settings.cluster_threshold() {
-        _ if settings.is_documents() => u32::MAX,
         // The same allowance for rounding as a reader makes.
         threshold if settings.has_true_cosines() => cosine_score(threshold) + 1,
         threshold => max_hamming(threshold, settings.bits),

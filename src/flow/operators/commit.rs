@@ -16,6 +16,7 @@ use crate::error::Error;
 use crate::flow::async_operator::AsyncOperator;
 use crate::flow::background::Background;
 use crate::flow::{Barrier, Closing, Environment};
+use crate::search::documents::CROWD;
 use crate::store::{FinishedEpoch, Manifest, PairChanges, Publisher, Tally};
 
 /// What became of a barrier.
@@ -38,8 +39,18 @@ struct Commit {
 
 struct Writer {
     publisher: Publisher,
-    /// The label of the cluster of each id that is in one; `None` if clusters are not kept.
+    /// The label of the cluster of each id that is in one; `None` unless the dataflow keeps clusters.
     labels: Option<HashMap<u32, u32>>,
+    crowd_cause: String,
+}
+
+/// What the summary calls the documents that are in a crowd.
+fn crowd_cause(top: usize) -> String {
+    let listed = if top > 1 { format!("nearest {top}") } else { "nearest".into() };
+    let size = CROWD.max(top);
+    format!(
+        "documents in a crowd of over {size} near-copies, which are one cluster but list only their {listed} (see --top)"
+    )
 }
 
 impl Writer {
@@ -73,6 +84,8 @@ impl Writer {
         noted.skip("repeated ids, kept apart with #2, #3 and so on", renamed);
         let crowded = manifest.search.as_ref().is_some_and(|report| report.crowded);
         noted.skip("epochs with crowded buckets, whose members were not all compared", crowded.into());
+        let in_crowds = manifest.search.as_ref().and_then(|report| report.in_crowds);
+        noted.skip(&self.crowd_cause, in_crowds.unwrap_or(0));
         manifest.tally.add(&noted);
         let arrivals = corpus.map(|corpus| corpus.arrivals_by_rank(&snapshot)).unwrap_or_default();
         let (pairs, labels) = (PairChanges::merge(pairs), self.relabel(labels, &version.ranks));
@@ -114,8 +127,11 @@ pub fn commit<'scope>(
     let (barriers, snapshots) = (operator.input(barriers, Pipeline), operator.input(snapshots, Pipeline));
     let (pairs, labels) = (operator.input(pairs, Exchange::new(|_| 0)), operator.input(labels, Exchange::new(|_| 0)));
     let (mut output, outcomes) = operator.output();
-    let writer =
-        publisher.map(|publisher| Writer { publisher, labels: env.run.settings.keeps_clusters().then(HashMap::new) });
+    let writer = publisher.map(|publisher| Writer {
+        publisher,
+        labels: env.run.settings.has_cluster_labels().then(HashMap::new),
+        crowd_cause: crowd_cause(env.run.settings.top),
+    });
     let (metrics, env, mut has_told) = (env.metrics.clone(), env.clone(), false);
     operator.run(async move |mut clock| {
         let (mut writer, mut waiting) =

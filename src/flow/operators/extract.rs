@@ -17,6 +17,9 @@ use crate::sketch::{Combiner, Contexts, Counters, Hold, Outbox, Overflow, Pool, 
 /// Where updates go first.
 enum Sink {
     Direct(Outbox),
+    /// Nothing is ever added to a document, so it stays with the worker that has read it. These are its number and the
+    /// number of all workers.
+    Own(Outbox, usize, usize),
     ByColumn(Outbox, Arc<Contexts>),
     Short(Combiner<i16>),
     /// For weights that would soon fill 16 bits.
@@ -30,10 +33,12 @@ pub struct ExtractState {
 }
 
 impl ExtractState {
-    pub fn new(settings: &Settings, rules: Arc<Rules>, pool: &Arc<Pool>, workers: usize) -> Self {
+    pub fn new(settings: &Settings, rules: Arc<Rules>, pool: &Arc<Pool>, (index, workers): (usize, usize)) -> Self {
         let adds_up = settings.counters == Counters::Exact && !settings.keep_vectors;
         let sink = if let Some(contexts) = rules.contexts() {
             Sink::ByColumn(Outbox::new(workers), contexts.clone())
+        } else if settings.is_documents() {
+            Sink::Own(Outbox::new(1), index, workers)
         } else if !adds_up || settings.features.reach().is_none() || settings.projection == Projection::Independent {
             Sink::Direct(Outbox::new(workers))
         } else if settings.weights == Weights::Rarity || settings.features.reach() > Some(16) {
@@ -54,7 +59,7 @@ impl ExtractState {
         let (hold, order) = match work {
             Work::Records { batch, origin, order } => {
                 match &mut self.sink {
-                    Sink::Direct(sink) => self.extractor.extract(batch, *origin, sink),
+                    Sink::Direct(sink) | Sink::Own(sink, ..) => self.extractor.extract(batch, *origin, sink),
                     Sink::ByColumn(sink, contexts) => self.extractor.extract_by_column(batch, *origin, contexts, sink),
                     Sink::Short(sink) => self.extractor.extract(batch, *origin, sink),
                     Sink::Wide(sink) => self.extractor.extract(batch, *origin, sink),
@@ -67,6 +72,11 @@ impl ExtractState {
             Work::Mark(Mark::Barrier(_)) => (Hold::Nothing, 0),
         };
         let outbox = match &mut self.sink {
+            Sink::Own(outbox, index, workers) => {
+                let parcel =
+                    |to| Parcel::new(to, order, if to == *index { outbox.0[0].take() } else { Updates::default() });
+                return Ok((0..*workers).map(parcel).collect());
+            }
             Sink::Direct(outbox) | Sink::ByColumn(outbox, _) => outbox,
             Sink::Short(combiner) => combiner.outbox(hold),
             Sink::Wide(combiner) => combiner.outbox(hold),

@@ -1,9 +1,11 @@
 //! The operators, a file each. Each owns its state, and acts on an epoch when the frontier has passed it.
 
+mod accumulator;
 mod best;
 mod clusters;
 mod collections;
 mod commit;
+mod document_store;
 mod embedder;
 mod extract;
 mod key_sums;
@@ -18,6 +20,7 @@ use timely::dataflow::StreamVec;
 
 pub use clusters::clusters;
 pub use commit::{Outcome, commit};
+pub use document_store::DocumentStore;
 pub use embedder::Embedder;
 pub use extract::{ExtractState, extract};
 pub use key_sums::KeySums;

@@ -107,17 +107,17 @@ impl Searching {
         Ok(())
     }
 
-    async fn search(&mut self, version: &SnapshotVersion, closing: &mut Closing) {
+    async fn search(&mut self, version: &SnapshotVersion, closing: &mut Closing) -> Result<(), Error> {
         self.warn_if_slow(version.snapshot.len(), closing);
         closing.abandoned = self.has_abandoned;
-        let Some(searcher) = self.searcher.as_mut().filter(|_| !closing.abandoned) else { return };
+        let Some(searcher) = self.searcher.as_mut().filter(|_| !closing.abandoned) else { return Ok(()) };
         let search = searcher.search(version, closing.manifest.index, closing.last, &mut self.group);
-        let outcome = unless_stopped(search, &self.env, &self.timer, &mut self.stopped_at).await;
+        let outcome = unless_stopped(search, &self.env, &self.timer, &mut self.stopped_at).await.transpose()?;
         // One worker may have finished just as another gave up. The epoch needs the links of all or of none.
         let all_finished = !self.voters.gather(outcome.is_some()).await.contains(&false);
         let Some((found, report)) = outcome.filter(|_| all_finished) else {
             (closing.abandoned, self.has_abandoned) = (true, true);
-            return;
+            return Ok(());
         };
         let mut links = Vec::new();
         searcher.changes(found, version, &self.group, |link| {
@@ -128,6 +128,7 @@ impl Searching {
         });
         self.links.send(links);
         closing.manifest.search = Some(report);
+        Ok(())
     }
 }
 
@@ -171,7 +172,7 @@ pub fn neighbours<'scope>(
             if let (Some(version), Some(closing)) = (version, &mut barrier.closing) {
                 let began = Instant::now();
                 newest_ranks.replace(version.ranks.clone());
-                searching.search(&version, closing).await;
+                searching.search(&version, closing).await?;
                 searching.env.metrics.search_time.add_time(began);
             }
             searching.pass_on(barrier, &mut passed_on).await?;

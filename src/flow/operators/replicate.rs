@@ -36,7 +36,7 @@ impl SnapshotVersion {
     fn advance(&mut self, changes: Changes) {
         let (snapshot, step) = match &mut self.corpus {
             // This copies the corpus only if an earlier epoch is still using it.
-            Some(corpus) => Arc::make_mut(corpus).admit(&changes, &self.snapshot),
+            Some(corpus) => Arc::make_mut(corpus).admit(changes.documents, &self.snapshot),
             None => self.snapshot.apply(changes),
         };
         self.ranks_before = std::mem::replace(&mut self.ranks, Arc::new(snapshot.ranks()));

@@ -1,7 +1,6 @@
 //! One worker's part in the search of each epoch, whatever the keys are.
 
 use super::LinkChange;
-use super::key_sums::Vectors;
 use super::replicate::SnapshotVersion;
 use crate::error::Error;
 use crate::flow::Save;
@@ -10,12 +9,12 @@ use crate::search::documents::{Match, MatchOptions, Matcher};
 use crate::search::{Collective, DealtLists, Link, LinkDiff, NeighbourSearch, Ranker, SearchOptions, SearchReport};
 use crate::settings::Settings;
 use crate::sketch::{Epoch, layers_to_keep, return_freed_memory};
-use crate::store::{CellLayer, Run, Scores, StoredCells};
+use crate::store::{CellLayer, Run, Shelves, StoredCells};
 
 enum Kind {
     Signatures { options: SearchOptions, search: NeighbourSearch },
     Cells(Cells),
-    Documents { options: MatchOptions, matcher: Option<Matcher>, vectors: Vectors },
+    Documents { options: MatchOptions, matcher: Option<Matcher>, shelves: Shelves },
 }
 
 /// The one search whose state a resume needs. The others find the same pairs from nothing.
@@ -87,8 +86,8 @@ impl Searcher {
         Ok(cells.stored.clone())
     }
 
-    pub(super) fn documents(options: MatchOptions, vectors: Vectors) -> Self {
-        Self::new(Kind::Documents { options, matcher: None, vectors }, None)
+    pub fn documents(options: MatchOptions, shelves: Shelves) -> Self {
+        Self::new(Kind::Documents { options, matcher: None, shelves }, None)
     }
 
     /// The part of an epoch's work that can take long. If it is dropped before its end, no other may follow.
@@ -98,8 +97,8 @@ impl Searcher {
         epoch: Epoch,
         last: bool,
         group: &mut impl Collective,
-    ) -> (Found, SearchReport) {
-        match &mut *self.kind {
+    ) -> Result<(Found, SearchReport), Error> {
+        Ok(match &mut *self.kind {
             Kind::Signatures { options, search } => {
                 let mut report = search.update(&version.snapshot, &version.step, group).await;
                 let mut lists = search.deal_lists(&version.snapshot, group).await;
@@ -115,18 +114,20 @@ impl Searcher {
             Kind::Cells(cells) => {
                 let (searched, mut report) =
                     cells.search.search(&version.snapshot, &version.step, &version.ranks, group).await;
-                let Some(ranker) = &self.ranker else { return (Found::Cells(searched, None), report) };
+                let Some(ranker) = &self.ranker else { return Ok((Found::Cells(searched, None), report)) };
                 let mut lists = cells.search.candidates(&searched, &version.snapshot, &version.ranks, group);
                 (lists, report.vector_recall) = ranker.rank(lists, &version.snapshot, &version.ranks, group).await;
                 (Found::Cells(searched, Some(lists)), report)
             }
-            Kind::Documents { options, matcher, vectors } => {
+            Kind::Documents { options, matcher, shelves } => {
                 let (bits, corpus) = (version.snapshot.signatures.bits(), version.corpus.clone().unwrap_or_default());
-                let matcher = matcher.get_or_insert_with(|| Matcher::new(options.clone(), bits, group));
-                let (matches, report) = matcher.update(&corpus, epoch, |id| vectors.get(id), group).await;
+                shelves.close_files();
+                let matching = matcher.get_or_insert_with(|| Matcher::new(options.clone(), bits, group));
+                let (matches, report) = matching.update((&corpus, &version.ranks), epoch, shelves, group).await?;
+                matcher.take_if(|_| last);
                 (Found::Matches(matches), report)
             }
-        }
+        })
     }
 
     /// Tells how the links have changed with what was found.
@@ -138,11 +139,11 @@ impl Searcher {
         mut emit: impl FnMut(LinkChange),
     ) {
         let change = |link: Link, diff| LinkChange::new(link.from, link.to, link.distance, diff);
-        match (found, &mut *self.kind, &version.corpus) {
-            (Found::Lists(lists), Kind::Signatures { options, .. }, _) => {
+        match (found, &mut *self.kind) {
+            (Found::Lists(lists), Kind::Signatures { options, .. }) => {
                 self.links.update(lists, options.goal, &version.snapshot, group, |link, diff| emit(change(link, diff)));
             }
-            (Found::Cells(searched, ranked), Kind::Cells(cells), _) => {
+            (Found::Cells(searched, ranked), Kind::Cells(cells)) => {
                 cells.search.accept(searched, &version.snapshot, &version.ranks, group, |link, diff| {
                     if ranked.is_none() {
                         emit(change(link, diff));
@@ -155,11 +156,9 @@ impl Searcher {
                 }
                 cells.unsaved = Some(version.clone());
             }
-            (Found::Matches(matches), _, Some(corpus)) => {
-                for found in matches {
-                    let (earlier, later) = (corpus.ids[found.earlier as usize], corpus.ids[found.later as usize]);
-                    let score = Scores::Cosine.score(found.hamming, found.cosine);
-                    emit(LinkChange { is_copy: found.copy, ..LinkChange::new(earlier, later, score, 1) });
+            (Found::Matches(matches), _) => {
+                for Match { earlier, later, score, copy } in matches {
+                    emit(LinkChange { is_copy: copy, ..LinkChange::new(earlier, later, score, 1) });
                 }
             }
             _ => {}

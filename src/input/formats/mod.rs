@@ -19,7 +19,9 @@ use std::path::Path;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 use xxhash_rust::xxh3::xxh3_64;
 
+pub(super) use self::parquet::guarded;
 pub use self::parquet::panic_is_caught;
+pub(super) use self::rows::NO_DELIMITER;
 use super::batch::{Batch, Content};
 use super::error::{Fault, Halt, clipped};
 use super::options::ReadOptions;
@@ -39,7 +41,7 @@ pub const FORMATS: [Entry; 8] = [
 ];
 
 /// How much of a malformed record is kept for the rejects file.
-const REJECT_BYTES: usize = 4 << 10;
+pub(super) const REJECT_BYTES: usize = 4 << 10;
 const NO_TEXT: &str = "records with no text";
 
 /// What the reader knows of a format.
@@ -172,6 +174,8 @@ pub struct Draft {
     /// 0 until the parser knows it.
     pub line: u64,
     pub label: String,
+    /// What is shown in place of a label that is no text. The record's hash is still taken of `label`, as in format 1.
+    pub hex_label: Option<String>,
     pub time: Option<i64>,
     pub weight: i64,
     pub place: Place,
@@ -183,7 +187,7 @@ impl Draft {
     pub fn begin(&mut self) {
         self.label.clear();
         (self.start, self.line, self.time, self.weight) = (self.batch.strings.len(), 0, None, 1);
-        self.place = Place::Line;
+        (self.place, self.hex_label) = (Place::Line, None);
     }
 
     pub fn abandon(&mut self) {

@@ -77,6 +77,12 @@ impl Row {
         Some(())
     }
 
+    /// The place of the delimiter or the line end after the first `count` cells.
+    pub fn end_of(&self, text: &str, count: usize, delimiter: u8) -> usize {
+        let end = self.cells[..count.min(self.cells.len())].last().map_or(0, |cell| cell.span.end);
+        memchr::memchr2(delimiter, b'\n', &text.as_bytes()[end..self.length]).map_or(self.length, |gap| end + gap)
+    }
+
     pub fn width(&self) -> usize {
         self.cells.len()
     }

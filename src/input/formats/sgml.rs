@@ -110,6 +110,7 @@ impl Parser for Newswire {
                     return Err(Halt::Unfit(format!("a document has more than {MAX_TAGS} tags; check the file")));
                 }
                 Some(Piece::Document(length)) => {
+                    input.note_opening(b' ', |_| self.tags.first().map_or(0, |tag| tag.span.end - 1));
                     let document = Document { text: input.take(length)?, tags: &self.tags };
                     self.annotated.get_or_insert_with(|| document.has("sentences"));
                     if let Some(kind) = self.unwanted_type(&document) {

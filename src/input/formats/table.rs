@@ -167,6 +167,11 @@ impl Table {
             draft.notice(format!("the header is on line {}, and what is above it is passed over", input.line()));
             draft.count("lines above the header of a table", header.title_lines as u64);
         }
+        input.note_opening(header.delimiter, |text| {
+            let mut row = Row::default();
+            row.split(&text[..header.span.len()], header.delimiter, true);
+            row.end_of(text, header.names.len(), header.delimiter)
+        });
         input.pass(header.span.len())?;
         Ok(State::Rows(header, columns))
     }
@@ -212,7 +217,12 @@ impl Parser for Table {
             let repeats = |(index, name): (usize, &String)| row.cell(text, index).trim_matches(is_blank) == name;
             if row.flaw.is_none() && row.filled_width(text) == 0 {
                 input.pass(row.length)?;
-            } else if row.flaw.is_none() && header.names.len() > 1 && header.names.iter().enumerate().all(repeats) {
+                continue;
+            }
+            let is_header =
+                row.flaw.is_none() && header.names.len() > 1 && header.names.iter().enumerate().all(repeats);
+            input.note_opening(header.delimiter, |text| row.end_of(text, header.names.len(), header.delimiter));
+            if is_header {
                 draft.count("repeated headers", 1);
                 input.pass(row.length)?;
             } else {

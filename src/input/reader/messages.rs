@@ -6,15 +6,12 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{REJECTED, Reader};
 use crate::input::batch::{Batch, Position, Reject};
 use crate::input::error::{Halt, InputError, clipped};
-use crate::input::formats::{Item, Sample};
+use crate::input::formats::{Item, REJECT_BYTES, Sample};
 use crate::input::options::ReadOptions;
 use crate::input::supply::Supply;
 use crate::input::window::is_blank;
 use crate::input::{decode, detect};
 use crate::settings::{Format, OnBadRecord, TextRecord};
-
-/// How much of a malformed message is kept for the rejects file.
-const REJECT_BYTES: usize = 4 << 10;
 
 pub struct MessageReader {
     reader: Reader,

@@ -1,8 +1,8 @@
-//! The three hash families. Each embeds a document, quantizes the components, and hashes tuples of them.
+//! The hash families. Each embeds a document, quantizes the components, and hashes tuples of them.
 
 use std::f64::consts::PI;
 
-use super::MatchOptions;
+use super::{MatchOptions, minhash};
 use crate::search::band_index::band_mask;
 use crate::search::bands::{Banding, bands_for};
 use crate::sketch::{Bits, Feature, Model, Overflow, Seed, Sequence, Terms, normal_cdf};
@@ -19,6 +19,8 @@ pub enum HashFamily {
     Pstable { width: f64 },
     /// The deviations of prefix classes from these expected shares, in coarse intervals.
     Fuzzy { expected: Box<[f64; CLASSES]> },
+    /// The least hashes of a set. Its code is the keys themselves, two in a word.
+    MinHash,
 }
 
 /// How far the share of each prefix class in a vector lies from the expected one, relative to that.
@@ -40,11 +42,17 @@ pub fn binomial(trials: usize, chance: f64) -> Vec<f64> {
 }
 
 impl HashFamily {
-    /// Appends the code of a consolidated vector, a byte for each component. Sign bits need none.
-    pub fn encode(&self, vector: &Terms, model: &Model, seed: Seed, codes: &mut Vec<u64>) -> Result<(), Overflow> {
+    /// Appends the code of a consolidated vector, a byte for each component. Sign bits need none, and MinHash has its own.
+    pub(super) fn encode(
+        &self,
+        vector: &Terms,
+        model: &Model,
+        seed: Seed,
+        codes: &mut Vec<u64>,
+    ) -> Result<(), Overflow> {
         let mut random = Sequence::new(seed, "intervals", 0);
         let components: Vec<u8> = match self {
-            Self::Sign => Vec::new(),
+            Self::Sign | Self::MinHash => Vec::new(),
             Self::Pstable { width } => {
                 let scale = model.scale(1) * libm::sqrt(vector.norm_squared()) * width;
                 model
@@ -73,7 +81,7 @@ impl HashFamily {
     fn disagreement(&self, cosine: f64) -> f64 {
         let angle = libm::acos(cosine.clamp(-1.0, 1.0)) / PI;
         match self {
-            Self::Sign => angle,
+            Self::Sign | Self::MinHash => angle,
             Self::Pstable { width } => {
                 let ratio = width / libm::sqrt(2.0 - 2.0 * cosine).max(1e-9);
                 2.0 * normal_cdf(-ratio)
@@ -87,8 +95,16 @@ impl HashFamily {
     /// It does not depend on the documents, so a pair once found stays found.
     pub(super) fn banding(&self, bits: Bits, options: &MatchOptions) -> Banding {
         const MOST_BANDS: usize = 200;
+        if *self == Self::MinHash {
+            return minhash::banding(
+                options.measure.least_jaccard(),
+                options.recall,
+                options.bands,
+                options.band_length,
+            );
+        }
         let components = if let Self::Fuzzy { .. } = self { CLASSES } else { bits.get() };
-        let differing = binomial(components, self.disagreement(options.threshold));
+        let differing = binomial(components, self.disagreement(options.measure.least_cosine()));
         let most = options.bands.unwrap_or(MOST_BANDS);
         let lengths = options.band_length.map_or(1..=(components * 3 / 4).min(22), |length| length..=length);
         let enough = |length| Some(Banding { length, bands: bands_for(&differing, length, options.recall, most)? });
@@ -96,8 +112,9 @@ impl HashFamily {
         Banding { bands: options.bands.unwrap_or(found.bands), ..found }
     }
 
-    pub(super) fn mask(&self, seed: Seed, bits: Bits, band: usize, length: usize) -> Vec<u64> {
+    pub(super) fn mask(&self, seed: Seed, bits: Bits, band: usize, Banding { length, bands }: Banding) -> Vec<u64> {
         match self {
+            Self::MinHash => band_mask(seed, band, 1, band..band + 1, 32, bands.div_ceil(2)),
             Self::Sign => band_mask(seed, band, length, 0..bits.get(), 1, bits.words()),
             Self::Pstable { .. } => band_mask(seed, band, length, 0..bits.get(), 8, bits.bytes()),
             Self::Fuzzy { .. } => {

@@ -11,6 +11,7 @@ mod discovery;
 mod identity;
 mod listing;
 mod names;
+mod original;
 mod probe;
 mod reading;
 
@@ -23,6 +24,7 @@ use self::content::Content;
 pub use self::discovery::waiting_notice;
 use self::discovery::{Discovery, Memory};
 use self::listing::Lister;
+pub use self::original::Original;
 use self::probe::Prober;
 use self::reading::{FileReader, Resting};
 use super::{Discovered, Source, SplitReader, Terms};

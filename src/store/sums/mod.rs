@@ -133,10 +133,16 @@ impl SumsReader {
         Ok(None)
     }
 
-    /// Documents neither change nor decay, so any copy will do.
-    pub fn document(&self, arrival: Arrival) -> Result<Option<KeyState>, StoreError> {
+    /// What `unpack` makes of the key and the state of a document, as format 1 has stored it.
+    pub(super) fn document<T>(
+        &self,
+        arrival: Arrival,
+        unpack: impl Fn(&[u8], KeyState) -> T,
+    ) -> Result<Option<T>, StoreError> {
         let (prefix, mut parts) = (arrival.to_bytes(), self.layers.iter().flat_map(|layer| &layer.parts));
-        parts.find_map(|part| part.find(&prefix, prefix.len(), |entry| entry.state()).transpose()).transpose()
+        parts
+            .find_map(|part| part.find(&prefix, prefix.len(), |entry| unpack(entry.key, entry.state())).transpose())
+            .transpose()
     }
 
     /// Visits every key, in no particular order.

@@ -14,9 +14,9 @@ use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 
-pub use self::guard::panic_is_caught;
-use self::guard::{CheckedPages, guarded};
-use super::{Draft, Entry, Item, Parser, Setting};
+use self::guard::CheckedPages;
+pub use self::guard::{guarded, panic_is_caught};
+use super::{Draft, Entry, Item, Parser, Setting, clean_name};
 use crate::input::error::{Fault, Halt, quoted};
 use crate::input::fields::{Columns, Wanted};
 use crate::input::options::ReadOptions;
@@ -55,6 +55,8 @@ struct Table {
     /// The decoded rows that are still to come.
     decoded: std::ops::Range<usize>,
     rows_read: u64,
+    /// Whether the labels are bytes that the file does not call text, and some so far are none.
+    has_binary_labels: bool,
 }
 
 struct Column {
@@ -123,6 +125,7 @@ impl Parquet {
             row_bytes: 0,
             decoded: 0..0,
             rows_read: 0,
+            has_binary_labels: false,
         })
     }
 }
@@ -202,6 +205,10 @@ impl Table {
         self.readers.iter_mut().try_for_each(|column| column.decode(rows))?;
         self.undecoded -= rows;
         self.decoded = 0..rows;
+        if let Some(labels) = self.readers.iter().find(|column| Some(column.index) == self.columns.label) {
+            let is_plain = labels.descriptor.converted_type() == ConvertedType::NONE;
+            self.has_binary_labels |= is_plain && labels.values.iter().any(Value::is_binary);
+        }
         Ok(())
     }
 
@@ -211,8 +218,18 @@ impl Table {
             column.and_then(|column| column.values.get(row)).unwrap_or(&Value::Null)
         };
         if let Some(index) = self.columns.label {
-            let label = value(index).text(draft);
-            draft.set_label(&label)?;
+            match value(index) {
+                Value::Bytes(bytes) if self.has_binary_labels && !bytes.is_empty() => {
+                    let mut text = String::new();
+                    decode::mend_utf8(bytes.data(), false, &mut text, &mut 0);
+                    draft.label.push_str(&clean_name(&text));
+                    draft.hex_label = Some(bytes.data().iter().map(|byte| format!("{byte:02x}")).collect());
+                }
+                other => {
+                    let label = other.text(draft);
+                    draft.set_label(&label)?;
+                }
+            }
         }
         draft.time = match self.columns.time.map(value) {
             None => None,
@@ -311,6 +328,12 @@ fn decimal(unscaled: i128, column: &ColumnDescriptor) -> Value {
 }
 
 impl Value {
+    fn is_binary(&self) -> bool {
+        let is_text =
+            |text: &str| !text.trim_end_matches('\0').contains(|c: char| c.is_control() && !c.is_whitespace());
+        matches!(self, Self::Bytes(bytes) if !str::from_utf8(bytes.data()).is_ok_and(is_text))
+    }
+
     fn text(&self, draft: &mut Draft) -> Cow<'_, str> {
         match self {
             Self::Null => "".into(),

@@ -1,15 +1,13 @@
 //! Near-duplicates, clusters, first stories and passages.
 
-mod common;
-
 use std::collections::{BTreeMap, HashMap};
 
-use common::{Random, Scratch, posts};
+use crate::common::{Random, Scratch, posts};
 
 type Vector<'a> = BTreeMap<Vec<&'a str>, u32>;
 
 /// Every pair at a cosine of 0.8 or more by comparing all with all, with copies paired with their first.
-fn exhaustive(lines: &str) -> BTreeMap<[String; 2], f64> {
+fn exhaustive(lines: &str, count_repeats: bool) -> BTreeMap<[String; 2], f64> {
     let posts: Vec<serde_json::Value> = lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let (mut firsts, mut pairs) = (Vec::<(&str, Vector<'_>)>::new(), BTreeMap::new());
     let dot = |a: &Vector<'_>, b: &Vector<'_>| {
@@ -19,6 +17,7 @@ fn exhaustive(lines: &str) -> BTreeMap<[String; 2], f64> {
         let (id, words) = (post["id"].as_str().unwrap(), post["text"].as_str().unwrap().split(' ').collect::<Vec<_>>());
         let mut vector = Vector::new();
         words.windows(3).for_each(|shingle| *vector.entry(shingle.to_vec()).or_default() += 1);
+        vector.values_mut().filter(|_| !count_repeats).for_each(|count| *count = 1);
         let mut pair = |other: &str, cosine| pairs.insert([id.min(other).into(), id.max(other).into()], cosine);
         if let Some((first, _)) = firsts.iter().find(|first| first.1 == vector) {
             pair(first, 1.0);
@@ -37,19 +36,22 @@ fn exhaustive(lines: &str) -> BTreeMap<[String; 2], f64> {
 
 #[test]
 fn every_family_finds_true_pairs_only_and_most_of_them() {
-    let (scratch, lines) = (Scratch::new(), posts(1, 700, 1));
+    let (scratch, lines) = (Scratch::new(), posts(1, 700, 1).replace(" w2 ", " w2 w1 w2 w1 w2 "));
     scratch.write("posts.jsonl", &lines);
-    let truth = exhaustive(&lines);
-    assert!(truth.len() > 80);
+    let (truth, with_repeats) = (exhaustive(&lines, false), exhaustive(&lines, true));
+    assert!(truth.len() > 80 && truth != with_repeats);
     for (run, flags, least) in [
-        ("sign", "", 0.97),
+        ("minhash", "", 0.97),
+        ("sign", "--family sign", 0.97),
+        ("repeats", "--count-repeats", 0.95),
         ("scan", "--search scan", 1.0),
         ("pstable", "--family pstable", 0.97),
         ("fuzzy", "--family fuzzy", 0.9),
     ] {
         scratch
             .ok(&format!("run posts.jsonl --key doc --tokenizer whitespace --epoch records:300 {flags} --out {run}"));
-        let found = scratch.rows(&format!("pairs {run}"));
+        let (found, truth) =
+            (scratch.rows(&format!("pairs {run}")), if run == "repeats" { &with_repeats } else { &truth });
         for row in &found {
             let cosine = truth[&[row[0].clone(), row[1].clone()]];
             assert!((row[3].parse::<f64>().unwrap() - cosine).abs() < 1e-6, "{row:?}");
@@ -103,7 +105,7 @@ fn a_copied_passage_is_found_with_its_offsets() {
     let copied: String = sources["two"].chars().skip(1200).take(900).collect();
     scratch.write("essay.txt", words(100) + &copied + &words(100));
     scratch.write("honest.txt", words(300));
-    scratch.write("job.toml", include_str!("../jobs/passages.toml"));
+    scratch.write("job.toml", include_str!("../../jobs/passages.toml"));
     scratch.ok("run --job job.toml");
     let found = scratch.rows("passages runs/passages essay.txt honest.txt");
     assert_eq!(
