@@ -119,8 +119,11 @@ fn awkward_keys_are_safe_in_every_format() {
     let lines = |format: &str, end: &str| {
         scratch.ok(&format!("export run --format {format}")).replace(&format!("{end}1{end}{signature}"), "")
     };
-    assert_eq!(lines("tsv", "\t"), "key\tcount\tsignature\n=1+1\na\\tb\\\\c\\nd\na b\na_b\ne\u{1b}[2J\nq\"r,s\n");
-    assert_eq!(lines("csv", ","), "key,count,signature\n'=1+1\n\"a\tb\\c\nd\"\na b\na_b\ne\u{1b}[2J\n\"q\"\"r,s\"\n");
+    assert_eq!(lines("tsv", "\t"), "key\tcount\tsignature\n=1+1\na\\tb\\\\c\\nd\na b\na_b\ne\u{1b}[2J\n\"q\"\"r,s\"\n");
+    assert_eq!(
+        lines("csv", ","),
+        "key,count,signature\n\"'=1+1\"\n\"a\tb\\c\nd\"\na b\na_b\ne\u{1b}[2J\n\"q\"\"r,s\"\n"
+    );
     assert!(!scratch.ok("export run --format table").contains('\u{1b}'));
     let rows = scratch.ok("export run --format jsonl");
     assert!(rows.lines().map(|row| serde_json::from_str::<serde_json::Value>(row).unwrap()["key"].take()).eq(keys));

@@ -3,17 +3,25 @@
 mod common;
 
 use std::io::Write;
+use std::net::TcpStream;
 
-use common::{Scratch, posts, wait_until};
+use common::{Scratch, hosts, posts, wait_until};
 
 const WORDS: [&str; 2] =
     ["--search pleb --permutations 100000 --beam 100000", "--search pleb --permutations 6 --beam 64"];
 const DOCUMENTS: [&str; 2] = ["--bands 10000 --band-length 1", "--bands 30 --band-length 10"];
 
-/// Starts the run and stops it once `epoch` has closed, which the workers' kept sums show.
+/// Starts the run and stops it once `epoch` has closed, which its metrics show.
 fn stop_after(scratch: &Scratch, call: &str, epoch: usize) {
-    let mut running = scratch.start(call);
-    wait_until("the epoch has closed", || scratch.path(format!("run/epochs/{epoch:06}/sums/part-0000.sums")).exists());
+    let address = &hosts(scratch, "port", 1)[0];
+    let mut running = scratch.start(&format!("{call} --metrics {address}"));
+    let metrics = || {
+        let mut stream = TcpStream::connect(address)?;
+        stream.write_all(b"GET /metrics HTTP/1.1\r\n\r\n").and_then(|()| std::io::read_to_string(stream))
+    };
+    wait_until("the epoch has closed", || {
+        metrics().is_ok_and(|text| text.contains(&format!("\nstreamsig_epoch {}\n", epoch + 1)))
+    });
     running.signal("TERM");
     let ran = running.wait();
     assert!(ran.code == Some(0) && ran.err.contains("closed epoch") && ran.err.contains("--resume"), "{ran:?}");
@@ -50,8 +58,11 @@ fn the_resume_finishes_the_epochs_whose_search_was_cut_short() {
             scratch.ok("export calm --epoch 0 --format word2vec")
         );
         let left = |run: &str| std::fs::read_dir(scratch.path(run).join("sums")).into_iter().flatten().count();
-        // Only a basis outlives the sums that an epoch keeps.
-        assert_eq!((pending(&scratch), left("run")), (0, usize::from(job.contains("--dimensions"))));
+        // Only a basis outlives the sums that an epoch keeps. Documents have a volume for each call.
+        assert_eq!(
+            (pending(&scratch), left("run")),
+            (0, usize::from(job.contains("--dimensions")) + 2 * usize::from(job.contains("doc")))
+        );
         scratch.ok("verify run");
     }
 }

@@ -5,12 +5,13 @@ import os
 import platform
 from pathlib import Path
 
-from . import baseline, cleaning, documents, ingest, meaning, replay, scale, search, synonyms
+from . import baseline, cleaning, documents, ingest, meaning, readers, replay, scale, search, synonyms
 from .corpus import Corpus
 from .measure import Bench
 
 PARTS = {
     "ingest": ingest.measure,
+    "readers": readers.measure,
     "scan": search.measure_scan,
     "epochs": search.measure_epochs,
     "scale": scale.measure,
@@ -23,7 +24,7 @@ PARTS = {
     "live": replay.measure_live,
     "baseline": baseline.measure,
 }
-NEED_A_BASELINE = {"cleaning", "replay", "months", "baseline"}
+NEED_A_BASELINE = {"readers", "cleaning", "replay", "months", "baseline"}
 
 
 def arguments() -> argparse.Namespace:

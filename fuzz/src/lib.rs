@@ -20,7 +20,7 @@ pub fn read(format: Format, data: &[u8]) {
     let bit = |index: u8| choice >> index & 1 == 1;
     let options = ReadOptions {
         format,
-        text_field: if bit(0) { "text" } else { "headline,a.b" }.into(),
+        text_field: ["headline,a.b", "text", "a.*.b|c.0", "1"][usize::from(bit(0)) + 2 * usize::from(bit(2))].into(),
         label: if bit(1) { Label::Id("id".into()) } else { Label::None },
         on_bad_record: if bit(3) { OnBadRecord::Skip } else { OnBadRecord::Stop },
         needs_time: bit(4),
@@ -40,7 +40,7 @@ pub fn date(date: &str) {
 
 /// Reading must not panic, every record must lie in its batch, and a second reader must find the same position.
 fn check(data: &[u8], options: &ReadOptions) {
-    // libFuzzer's hook aborts even at a panic that is caught, as those of the Parquet library are.
+    // libFuzzer's hook aborts even at a panic that is caught, as those of the Parquet and Arrow libraries are.
     static HOOK: Once = Once::new();
     HOOK.call_once(|| std::panic::set_hook(Box::new(|panic| eprintln!("{panic}"))));
 

@@ -9,7 +9,7 @@ use super::encoder::Encoder;
 use super::staging::cannot_write;
 use super::verdicts::Verdicts;
 use crate::error::{Error, ErrorKind};
-use crate::input::{Bytes, Codec, InputError, ReadOptions, RewriteError, decompress, rewrite_parquet};
+use crate::input::{Bytes, Codec, InputError, ReadOptions, RewriteError, decompress, rewrite_arrow, rewrite_parquet};
 use crate::metrics::Metrics;
 use crate::remote::Buckets;
 use crate::settings::Format;
@@ -57,7 +57,7 @@ impl Copier<'_> {
             return Ok(File::open(&input.source.path).map_err(failed)?);
         }
         let mut file = tempfile::tempfile_in(beside.parent().unwrap_or(beside))?;
-        pour(decompress(original.bytes()).map_err(failed)?, &input.source.name, &mut file).map(|()| file)
+        pour(decompress(original.bytes()).map_err(failed)?.bytes, &input.source.name, &mut file).map(|()| file)
     }
 
     /// Writes to `path` what will be called `target`. Returns false for a file that is one document, and is dropped.
@@ -69,6 +69,13 @@ impl Copier<'_> {
                 original.check_records(&self.options).err().filter(|_| !original.is_untouched()).unwrap_or(error.into())
             }
             RewriteError::Output(cause) => cannot_write(target, cause),
+            RewriteError::Unsupported(reason) => Error::new(
+                ErrorKind::Input,
+                format!(
+                    "cannot write {name} again: {reason}\nUnpack or convert it and run on that, or filter it by \
+                     `streamsig clusters --drop --places`"
+                ),
+            ),
             RewriteError::Unfit(reason) => Error::new(
                 ErrorKind::Input,
                 format!(
@@ -86,16 +93,24 @@ impl Copier<'_> {
             return original.check_still().map(|()| true);
         }
 
-        let (mut start, mut look) = (Vec::new(), original.reader(original.bytes(), &self.options)?);
-        original.bytes().take(16).read_to_end(&mut start).map_err(|cause| InputError::open(name, &cause))?;
+        let unsupported = |reason: &str| located(RewriteError::Unsupported(reason.into()));
+        let mut look = original.reader(original.bytes(), &self.options)?;
+        let codecs = decompress(original.bytes()).map_err(|cause| InputError::open(name, &cause))?.codecs;
+        if look.is_archive() {
+            return Err(unsupported("it is an archive, whose members cannot be changed in place"));
+        } else if codecs.len() > 1 {
+            return Err(unsupported("it is compressed more than once"));
+        }
         let (codec, format, edits) =
-            (Codec::of(&start), look.format()?, self.verdicts.edits(input.number, self.annotates));
-        if format == Format::Text && !self.annotates && !look.is_appendable() {
+            (codecs.first().copied(), look.format()?, self.verdicts.edits(input.number, self.annotates));
+        if matches!(format, Format::Text | Format::Html) && !self.annotates && !look.is_appendable() {
             check_records()?;
             self.metrics.read_bytes.add(input.stamp.bytes);
             return Ok(false);
         }
-        let mut out = Encoder::buffered(codec, file).map_err(unwritable)?;
+        let mut out = Encoder::buffered(codec, format == Format::Warc, file)
+            .map_err(unwritable)?
+            .ok_or_else(|| unsupported("Unix compress is only read"))?;
         if format == Format::Parquet {
             check_records()?;
             let shown = std::cell::Cell::new(0);
@@ -105,6 +120,10 @@ impl Copier<'_> {
             };
             let file = Self::seekable(&original, input, codec, path).map_err(located)?;
             rewrite_parquet((file, name), &mut out, self.annotates, edits, progress).map_err(located)?;
+        } else if format == Format::Arrow {
+            check_records()?;
+            let path = original.is_local().then_some(&*input.source.path);
+            rewrite_arrow((metered(), name, path), &mut out, self.annotates, edits).map_err(located)?;
         } else {
             original.check_end(
                 original.reader(metered(), &self.options)?.rewrite(&mut out, self.annotates, edits).map_err(located)?,

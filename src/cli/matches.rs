@@ -61,7 +61,13 @@ impl Args {
         settings.text_record = self.text_record.unwrap_or(settings.text_record);
         // Only text can be mistaken for another format, and so needs to be named.
         let format = if settings.format == Format::Text { Format::Text } else { Format::Auto };
-        let options = ReadOptions { format, needs_time: false, ..ReadOptions::of(&settings) };
+        let options = ReadOptions {
+            format,
+            needs_time: false,
+            include: Vec::new(),
+            exclude: Vec::new(),
+            ..ReadOptions::of(&settings)
+        };
         let readers = readers(self.inputs, &options)?;
         let mut lookup = Lookup::new(&view, self.threshold.map_or(settings.measure(), Measure::Cosine))?;
         let (template, mut rows) = (extractor(&view.run)?, self.output.rows(&["key", "match", "cosine"])?);

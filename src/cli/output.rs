@@ -8,6 +8,9 @@ use unicode_width::UnicodeWidthStr;
 
 /// An aligned table takes its widths from this many rows, and then flows.
 const MEASURED_ROWS: usize = 2000;
+/// The texts of this row of CSV are always quoted. DuckDB looks at the start of a long file, and would otherwise conclude
+/// that it has no quoting.
+const TELLING_ROW: u64 = 2000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum RowFormat {
@@ -65,6 +68,19 @@ pub fn escape_tsv(text: &str, out: &mut String) {
     }
 }
 
+/// Puts the cell that runs from `start` to the end of the line in quotes, and doubles those in it.
+fn enclose(line: &mut String, start: usize) {
+    let mut doubled = vec![0; 2 * (line.len() - start)];
+    let (_, _, length) = csv_core::quote(&line.as_bytes()[start..], &mut doubled, b'"', b'"', true);
+    line.truncate(start);
+    line.extend(["\"", &String::from_utf8_lossy(&doubled[..length]), "\""]);
+}
+
+/// Whether a reader at its default settings could take a quote in the cell for the start of a quoted one.
+fn misleads(cell: &str) -> bool {
+    cell.contains('"') || cell.starts_with('\'')
+}
+
 pub struct Rows {
     out: BufWriter<StdoutLock<'static>>,
     format: RowFormat,
@@ -74,6 +90,7 @@ pub struct Rows {
     layout: Vec<(usize, bool)>,
     held: Option<Vec<Vec<String>>>,
     line: String,
+    rows: u64,
 }
 
 impl OutputArgs {
@@ -88,6 +105,7 @@ impl OutputArgs {
             layout: vec![(0, false); columns.len()],
             held: (format == RowFormat::Table).then(Vec::new),
             line: String::new(),
+            rows: 0,
         };
         if format != RowFormat::Jsonl {
             rows.row(&columns.iter().map(|&column| column.into()).collect::<Vec<_>>())?;
@@ -130,8 +148,11 @@ impl Rows {
             (Cell::Text(bytes), RowFormat::Jsonl) => {
                 write!(line, "{}", serde_json::Value::from(String::from_utf8_lossy(bytes)))
             }
-            (Cell::Text(bytes), RowFormat::Tsv | RowFormat::Table) => {
+            (Cell::Text(bytes), format @ (RowFormat::Tsv | RowFormat::Table)) => {
                 escape_tsv(&String::from_utf8_lossy(bytes), line);
+                if format == RowFormat::Tsv && misleads(&line[start..]) {
+                    enclose(line, start);
+                }
                 Ok(())
             }
             (Cell::Text(bytes), RowFormat::Csv) => {
@@ -141,8 +162,11 @@ impl Rows {
                 } else {
                     ""
                 };
-                let quote = if text.contains([',', ';', '"', '\t', '\n', '\r']) { "\"" } else { "" };
-                write!(line, "{quote}{guard}{}{quote}", text.replace('"', "\"\""))
+                line.extend([guard, &text]);
+                if text.contains([',', ';', '\t', '\n', '\r']) || misleads(&line[start..]) || self.rows == TELLING_ROW {
+                    enclose(line, start);
+                }
+                Ok(())
             }
         };
         if (self.terminal || self.format == RowFormat::Table)
@@ -157,6 +181,7 @@ impl Rows {
             return self.table_row(cells);
         }
         self.line.clear();
+        self.rows += 1;
         for (at, &cell) in cells.iter().enumerate() {
             match (self.format, at) {
                 (RowFormat::Jsonl, _) => {

@@ -51,7 +51,7 @@ pub fn readers(
 ) -> Result<impl Iterator<Item = Result<Reader, InputError>>, Failure> {
     input::check_options(options).map_err(Failure::Usage)?;
     let (piped, paths): (Vec<PathBuf>, _) = paths.into_iter().partition(|path| path.as_os_str() == "-");
-    let listing = input::discover(&paths, None)?;
+    let listing = input::discover(&paths, None, &input::Selection::default())?;
     listing.notices.iter().for_each(|notice| log::notice(notice));
     let stdin = piped.into_iter().take(1).map(|_| Reader::from_stream(Box::new(std::io::stdin()), "stdin", options));
     Ok(listing.sources.into_iter().map(|source| Reader::open(&source, options)).chain(stdin))

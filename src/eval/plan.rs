@@ -115,7 +115,7 @@ impl Plan {
     const SETTINGS: &str = "format encoding text-field id-field doc-types text-record weight-decimals \
         on-bad-record max-record-bytes key features tokenizer lowercase normalize count-repeats \
         stopwords stop-commonest keys bits seed pool-size projection \
-        weights dimensions contexts reference-tokens min-count top threshold recall beam interval-width";
+        include exclude weights dimensions contexts reference-tokens min-count top threshold recall beam interval-width";
 
     /// Whether the setting with this name bears on the experiments.
     pub fn uses(name: &str) -> bool {
@@ -157,7 +157,9 @@ impl Plan {
         let wants = |documents: bool| choices.only.iter().any(|e| e.is_about_documents() == documents);
         let words = wants(false).then(|| word_settings(flags.clone())).transpose()?;
         let documents = wants(true).then(|| document_settings(flags.clone())).transpose()?;
-        let mut listing = input::discover(inputs, None)?;
+        let globs = |given: &Option<Vec<String>>| given.clone().unwrap_or_default();
+        let selection = input::Selection::new(&globs(&flags.include), &globs(&flags.exclude));
+        let mut listing = input::discover(inputs, None, &selection.map_err(input::InputError::Options)?)?;
         Ok(Self {
             sources: listing.sources,
             lists: read_lists(&flags, WordLists::default(), &mut listing.notices)?,

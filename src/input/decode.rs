@@ -1,5 +1,6 @@
 //! Bytes to UTF-8. A byte-order mark decides; without one, the text from the first byte outside ASCII does.
 
+use std::borrow::Cow;
 use std::time::Instant;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
@@ -177,6 +178,15 @@ impl Decoder {
 
     fn announce(&mut self, encoding: &'static Encoding) {
         self.remarks.notices.push(format!("not UTF-8, so read as {} (--encoding overrules this)", encoding.name()));
+    }
+}
+
+/// A whole document. Valid UTF-8 is taken as that, since many pages state an encoding that they no longer have.
+pub fn whole<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
+    let stated = label.and_then(|label| encoding_named(label).ok());
+    match simdutf8::basic::from_utf8(bytes) {
+        Ok(text) if stated.is_none_or(Encoding::is_ascii_compatible) => text.trim_start_matches('\u{feff}').into(),
+        _ => stated.unwrap_or_else(|| guess(bytes)).decode(bytes).0,
     }
 }
 

@@ -1,7 +1,6 @@
 //! From the paths that the user gave to the files that are read.
 
-use std::collections::{BTreeMap, HashSet};
-use std::fmt::Write;
+use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -11,11 +10,10 @@ use serde::{Deserialize, Serialize};
 use super::compression::Head;
 use super::detect;
 use super::error::InputError;
+use super::selection::{Passed, PassedOver, Selection, companions, printable_name};
 
 /// How much of a file shows whether it is binary.
 const HEAD: u64 = 8 << 10;
-/// How many files a notice names.
-const MOST_NAMED: usize = 5;
 
 /// One input file.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,62 +32,37 @@ pub struct Listing {
     pub notices: Vec<String>,
 }
 
-/// Lists files in the order given, and folders recursively in name order. The folder `exclude` is never entered.
-pub fn discover(paths: &[PathBuf], exclude: Option<&Path>) -> Result<Listing, InputError> {
-    discover_new(paths, exclude, &|_| false)
+/// Lists files in the order given, and folders recursively in name order. The folder `output` is never entered.
+pub fn discover(paths: &[PathBuf], output: Option<&Path>, selection: &Selection) -> Result<Listing, InputError> {
+    discover_new(paths, output, selection, &|_| false)
 }
 
 /// Like [`discover`], but a file whose canonical path is `known` is listed without being opened.
 pub fn discover_new(
     paths: &[PathBuf],
-    exclude: Option<&Path>,
+    output: Option<&Path>,
+    selection: &Selection,
     known: &dyn Fn(&Path) -> bool,
 ) -> Result<Listing, InputError> {
-    let exclude = exclude.and_then(|folder| folder.canonicalize().ok());
-    let mut walk = Walk { exclude, known, seen: HashSet::new(), sources: Vec::new(), passed: BTreeMap::new() };
+    let exclude = output.and_then(|folder| folder.canonicalize().ok());
+    let (seen, sources, passed) = Default::default();
+    let mut walk = Walk { exclude, selection, known, seen, sources, passed, root: PathBuf::new() };
     for path in paths {
         walk.argument(path)?;
     }
-    let notices = walk.passed.iter().map(|(reason, names)| reason.notice(names)).collect();
-    Ok(Listing { sources: walk.sources, notices })
-}
-
-/// Why something that was found is not read.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Passed {
-    Hidden,
-    Binary,
-    Special,
-    Repeated,
-    Output,
-    OtherRun,
-}
-
-impl Passed {
-    pub fn notice(self, names: &[String]) -> String {
-        let reason = match self {
-            Self::Hidden => "passed over as hidden",
-            Self::Binary => "passed over as binary",
-            Self::Special => "passed over as a broken link, a pipe or a device",
-            Self::Repeated => "named more than once, and read once",
-            Self::Output => "passed over as the run's own output",
-            Self::OtherRun => "passed over as the folder of a run",
-        };
-        let named = names[..names.len().min(MOST_NAMED)].join(", ");
-        match names.len().saturating_sub(MOST_NAMED) {
-            0 => format!("{reason}: {named}"),
-            more => format!("{reason}: {named} and {more} more"),
-        }
-    }
+    Ok(Listing { sources: walk.sources, notices: walk.passed.notices().collect() })
 }
 
 struct Walk<'a> {
     exclude: Option<PathBuf>,
+    selection: &'a Selection,
+    /// The argument that is being walked.
+    root: PathBuf,
     known: &'a dyn Fn(&Path) -> bool,
     /// The canonical paths of the files listed and the folders entered.
     seen: HashSet<PathBuf>,
     sources: Vec<InputFile>,
-    passed: BTreeMap<Passed, Vec<String>>,
+    passed: PassedOver,
 }
 
 impl Walk<'_> {
@@ -98,11 +71,30 @@ impl Walk<'_> {
         let kind = fs::metadata(path).map_err(failed)?;
         let descriptor = ["/dev/fd", "/dev/stdin", "/proc/self/fd"].iter().any(|start| path.starts_with(start));
         if kind.is_dir() {
-            self.folder(path, &path.canonicalize().map_err(failed)?)
+            let first = self.sources.len();
+            self.root = path.into();
+            self.folder(path, &path.canonicalize().map_err(failed)?)?;
+            self.pass_companions(first);
+            Ok(())
         } else {
             let real = if kind.is_file() && !descriptor { path.canonicalize().map_err(failed)? } else { path.into() };
             self.list(path, real, false);
             Ok(())
+        }
+    }
+
+    /// Takes the cards and the like out of the sources from `first` on, unless the run has them already.
+    fn pass_companions(&mut self, first: usize) {
+        let found = self.sources.split_off(first);
+        let verdicts = companions(&found.iter().map(|file| &*file.name).collect::<Vec<_>>());
+        for (file, verdict) in found.into_iter().zip(verdicts) {
+            match verdict.filter(|_| !(self.known)(&file.path)) {
+                Some(reason) => {
+                    self.seen.remove(&file.path);
+                    self.passed.note(reason, file.name);
+                }
+                None => self.sources.push(file),
+            }
         }
     }
 
@@ -125,26 +117,31 @@ impl Walk<'_> {
             self.pass(Passed::OtherRun, path);
             return Ok(());
         }
+        if holds("_delta_log") {
+            check_delta_log(path, &real.join("_delta_log"))?;
+        }
         entries.sort_by_cached_key(fs::DirEntry::file_name);
         entries.iter().try_for_each(|entry| self.entry(&path.join(entry.file_name()), entry))
     }
 
     fn entry(&mut self, path: &Path, entry: &fs::DirEntry) -> Result<(), InputError> {
-        if entry.file_name().as_encoded_bytes().starts_with(b".") {
-            self.pass(Passed::Hidden, path);
-            return Ok(());
-        }
         let target = match entry.file_type() {
             Ok(kind) if !kind.is_symlink() => Ok((entry.path(), kind)),
             _ => entry.path().canonicalize().and_then(|real| Ok((real.clone(), fs::metadata(real)?.file_type()))),
         };
+        let is_folder = target.as_ref().is_ok_and(|(_, kind)| kind.is_dir());
+        let below = name_of(path.strip_prefix(&self.root).unwrap_or(path));
+        if let Some(reason) = self.selection.passes(&below, is_folder) {
+            self.pass(reason, path);
+            return Ok(());
+        }
         match target {
             Ok((real, _)) if self.exclude.as_ref().is_some_and(|output| real.starts_with(output)) => {
                 self.pass(Passed::Output, path);
             }
             Ok((real, kind)) if kind.is_dir() => self.folder(path, &real)?,
             Ok((real, kind)) if kind.is_file() && (self.known)(&real) => self.list(path, real, true),
-            Ok((real, kind)) if kind.is_file() => match is_binary(&real) {
+            Ok((real, kind)) if kind.is_file() => match is_binary(&real, &below) {
                 Ok(true) => self.pass(Passed::Binary, path),
                 Err(error) if error.kind() == io::ErrorKind::NotFound => {}
                 // Any other failure is reported when the file is read.
@@ -164,24 +161,34 @@ impl Walk<'_> {
     }
 
     fn pass(&mut self, reason: Passed, path: &Path) {
-        self.passed.entry(reason).or_default().push(name_of(path));
+        self.passed.note(reason, name_of(path));
     }
 }
 
-fn is_binary(path: &Path) -> io::Result<bool> {
-    Ok(detect::is_binary(&Head::read(Box::new(File::open(path)?), HEAD)?.bytes))
+/// Whether a file that was merely found in a folder can be passed over.
+fn is_binary(path: &Path, name: &str) -> io::Result<bool> {
+    let head = Head::read(Box::new(File::open(path)?), HEAD)?;
+    Ok(!head.is_damaged && detect::is_stray_binary(name, &head.bytes))
 }
 
-/// Bytes that are not UTF-8 are written `\xNN`, so that two files never share a name.
-fn name_of(path: &Path) -> String {
-    let mut name = String::new();
-    for chunk in path.as_os_str().as_encoded_bytes().utf8_chunks() {
-        name.push_str(chunk.valid());
-        for byte in chunk.invalid() {
-            write!(name, "\\x{byte:02x}").ok();
+/// A Delta Lake table keeps the files that it has replaced, so reading all would count their rows again.
+fn check_delta_log(table: &Path, log: &Path) -> Result<(), InputError> {
+    let has_removed = |entry: fs::DirEntry| match entry.path().extension() {
+        Some(extension) if extension == "json" => {
+            fs::read(entry.path()).is_ok_and(|actions| memchr::memmem::find(&actions, b"{\"remove\":").is_some())
         }
+        _ => false,
+    };
+    if fs::read_dir(log).into_iter().flatten().flatten().any(has_removed) {
+        let cause = "it is a Delta Lake table that has replaced some of its files\nWrite it out as plain Parquet first, or \
+                     name the files that are current.";
+        return Err(InputError::Open { file: name_of(table), cause: cause.into() });
     }
-    name
+    Ok(())
+}
+
+fn name_of(path: &Path) -> String {
+    printable_name(path.as_os_str().as_encoded_bytes())
 }
 
 /// A path as a string where the format is for people and the path is UTF-8, and otherwise as its bytes.

@@ -34,6 +34,16 @@ impl InputError {
         };
         Self::Open { file: file.into(), cause }
     }
+
+    /// For a halt that has no line.
+    pub(super) fn halted(file: &str, halt: Halt) -> Self {
+        let cause = match halt {
+            Halt::Damaged(cause) | Halt::Unfit(cause) => cause,
+            Halt::Idle => "the stream stood still".into(),
+            Halt::TooLong => "a record is longer than --max-record-bytes".into(),
+        };
+        Self::Open { file: file.into(), cause }
+    }
 }
 
 /// Why a parser has no next item. The reader adds the file and the line.

@@ -13,6 +13,10 @@ const MOST_LISTED: usize = 30;
 #[derive(Clone, Debug)]
 pub struct Field {
     pub name: String,
+    /// The whole name, and then each part of one such as `a|b`. The first that has a value counts.
+    pub choices: Vec<String>,
+    /// What a folder such as `year=2024` above the file says. It serves where the record has no such field.
+    pub of_folder: Option<String>,
     /// The flag that chooses another.
     flag: &'static str,
     pub required: bool,
@@ -24,14 +28,6 @@ pub struct Wanted {
     pub text: Vec<Field>,
     pub label: Option<Field>,
     pub time: Option<Field>,
-}
-
-/// Where the wanted fields are in a table.
-#[derive(Clone, Debug)]
-pub struct Columns {
-    pub text: Vec<usize>,
-    pub label: Option<usize>,
-    pub time: Option<usize>,
 }
 
 /// Whether two names are the same but for case, padding, composition and the marks between words.
@@ -67,52 +63,54 @@ impl Field {
         )
     }
 
-    fn column(&self, names: &[String]) -> Result<Option<usize>, String> {
-        let matching = |same: fn(&str, &str) -> bool| -> Vec<usize> {
-            (0..names.len()).filter(|at| same(&names[*at], &self.name)).collect()
-        };
-        let exact = matching(|a, b| a == b);
-        match if exact.is_empty() { matching(same_name) } else { exact }[..] {
-            [] if self.required => Err(self.missing(names)),
-            [] => Ok(None),
-            [only] => Ok(Some(only)),
-            _ => Err(format!("more than one column is called {}; rename all but one", quoted(&self.name))),
-        }
+    /// The cause under which the records are counted that lack one of several text fields.
+    pub fn absence(&self) -> String {
+        format!("records without the field {}, which is taken as empty", quoted(&self.name))
     }
 }
 
+/// The value of the innermost folder called `name=value`, with Hive's escapes undone.
+fn partition(path: &str, name: &str) -> Option<String> {
+    let mut folders = path.rsplit('/').skip(1).filter_map(|folder| folder.split_once('='));
+    let (_, value) = folders.find(|(key, _)| same_name(key, name))?;
+    let value = percent_encoding::percent_decode_str(value).decode_utf8_lossy();
+    Some(if value == "__HIVE_DEFAULT_PARTITION__" { String::new() } else { value.into() })
+}
+
 impl Wanted {
-    pub fn new(options: &ReadOptions) -> Self {
-        let field = |name: &str, flag| Field { name: name.trim().into(), flag, required: true };
+    /// `path` is the name of the input.
+    pub fn new(options: &ReadOptions, path: &str) -> Self {
+        let field = |name: &str, flag| {
+            let parts = name.split('|').filter(|_| name.contains('|'));
+            let choices = [name].into_iter().chain(parts).map(|choice| choice.trim().into()).collect();
+            Field { name: name.trim().into(), choices, of_folder: partition(path, name), flag, required: true }
+        };
         Self {
-            text: options.text_field.split(',').map(|name| field(name, "--text-field")).collect(),
+            text: options
+                .text_field
+                .split(',')
+                .map(|name| Field { of_folder: None, ..field(name, "--text-field") })
+                .collect(),
             label: match &options.label {
                 Label::None => None,
-                Label::Id(name) => Some(Field { required: name != USUAL_ID, ..field(name, "--id-field") }),
+                Label::Id(name) if name == USUAL_ID => {
+                    Some(Field { required: false, of_folder: None, ..field(name, "--id-field") })
+                }
+                Label::Id(name) => Some(field(name, "--id-field")),
                 Label::Field(name) => Some(field(name, "--key field:NAME")),
             },
             time: options.time_field.as_deref().filter(|_| options.needs_time).map(|name| field(name, "--time-field")),
         }
     }
 
+    /// Every name that may hold text.
+    pub fn text_names(&self) -> impl Iterator<Item = &str> {
+        self.text.iter().flat_map(|field| &field.choices).map(String::as_str)
+    }
+
     /// Whether the job names a field of its own, which shows that the user expects a table.
     pub fn is_particular(&self) -> bool {
         let own_label = self.label.as_ref().is_some_and(|label| label.required);
         own_label || self.time.is_some() || self.text.iter().any(|field| field.name != "text")
-    }
-
-    pub fn columns(&self, names: &[String], needs_time: bool) -> Result<Columns, String> {
-        let find = |field: &Option<Field>| field.as_ref().map_or(Ok(None), |field| field.column(names));
-        let text = self.text.iter().filter_map(|field| field.column(names).transpose()).collect::<Result<_, _>>()?;
-        if needs_time && self.time.is_none() {
-            return Err(no_time_field(names));
-        }
-        Ok(Columns { text, label: find(&self.label)?, time: find(&self.time)? })
-    }
-}
-
-impl Columns {
-    pub fn all(&self) -> impl Iterator<Item = usize> {
-        self.text.iter().copied().chain(self.label).chain(self.time)
     }
 }

@@ -1,5 +1,6 @@
 //! What a reader needs to know of a job.
 
+use super::selection::Selection;
 use super::{dates, decimal, decode};
 use crate::settings::{Format, OnBadRecord, TextRecord};
 
@@ -36,6 +37,15 @@ pub struct ReadOptions {
     pub weight_decimals: u32,
     pub on_bad_record: OnBadRecord,
     pub max_record_bytes: usize,
+    /// Globs for the files of a folder and the members of an archive.
+    pub include: Vec<String>,
+    pub exclude: Vec<String>,
+}
+
+impl ReadOptions {
+    pub fn selection(&self) -> Result<Selection, String> {
+        Selection::new(&self.include, &self.exclude)
+    }
 }
 
 impl Default for ReadOptions {
@@ -54,6 +64,8 @@ impl Default for ReadOptions {
             weight_decimals: 4,
             on_bad_record: OnBadRecord::Stop,
             max_record_bytes: 256 << 20,
+            include: Vec::new(),
+            exclude: Vec::new(),
         }
     }
 }
@@ -67,6 +79,10 @@ pub fn check_options(options: &ReadOptions) -> Result<(), String> {
     }
     if options.text_field.split(',').any(|name| name.trim().is_empty()) {
         return Err("--text-field needs a name, or several parted by commas".into());
+    }
+    let label = if let Label::Id(name) | Label::Field(name) = &options.label { Some(name) } else { None };
+    if let Some(name) = label.into_iter().chain(&options.time_field).find(|name| name.contains(".*")) {
+        return Err(format!("{name} stands for many values, which only --text-field can take; put a number for the *"));
     }
     if options.max_record_bytes == 0 {
         return Err("--max-record-bytes must be at least 1".into());

@@ -1,5 +1,7 @@
 //! One input, read in batches, with a position that can be returned to.
 
+mod choosing;
+mod members;
 #[cfg(feature = "kafka")]
 mod messages;
 mod rewriting;
@@ -7,20 +9,21 @@ mod rewriting;
 use std::fs::{self, File};
 use std::io::Read;
 use std::mem;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use xxhash_rust::xxh3::xxh3_64;
 
 #[cfg(feature = "kafka")]
 pub use self::messages::MessageReader;
+use super::archive::Archive;
 use super::batch::{Batch, Content, Position, Record, Reject};
-use super::compression::Bytes;
+use super::compression::{Bytes, Expansion, Provenance};
 use super::decode::{self, Decoder};
 use super::detect;
 use super::discover::InputFile;
-use super::error::{Halt, InputError, quoted};
-use super::formats::{self, Draft, Item, Parser, Sample, Setting};
+use super::error::{Halt, InputError};
+use super::formats::{Draft, Item, Parser};
 use super::options::{Label, ReadOptions, check_options};
 use super::supply::Supply;
 use super::window::{Window, is_blank};
@@ -42,7 +45,14 @@ pub fn detect_format(source: &InputFile, options: &ReadOptions) -> Result<Format
     if !fs::metadata(&source.path).map_err(|error| InputError::open(&source.name, &error))?.is_file() {
         return Ok(detect::by_name(&source.name).unwrap_or(Format::Text));
     }
-    Reader::open(source, options)?.format()
+    let mut reader = Reader::open(source, options)?;
+    reader.next_file()?;
+    reader.format()
+}
+
+/// Whether a file is a tar or zip archive. A pipe is not opened, and is taken for none.
+pub fn is_archive(source: &InputFile) -> bool {
+    source.path.is_file() && Reader::open(source, &ReadOptions::default()).is_ok_and(|mut reader| reader.is_archive())
 }
 
 /// How the bytes of a file are to be read.
@@ -56,6 +66,9 @@ pub struct Framing<'a> {
     pub is_open_ended: bool,
     /// The places at which it once ended without a line break, and was taken to be whole.
     pub breaks: &'a [u64],
+    /// How many of its items a run of format 1 has read. They are read as they were then, even where that was wrong, since
+    /// the position must be found again.
+    pub format_1_items: u64,
 }
 
 /// Reads one input from its start to its end.
@@ -63,6 +76,7 @@ pub struct Framing<'a> {
 /// An input is a sequence of *items*: records, malformed records and filtered documents. The sequence depends only
 /// on the content and the options, and a [`Position`] is a place in it.
 pub struct Reader {
+    /// That of the input, or of the member that is being read.
     name: String,
     options: ReadOptions,
     /// Where a regular file can be opened again.
@@ -76,12 +90,24 @@ pub struct Reader {
     /// The malformed item, with its hash, that reading has stopped in front of.
     obstacle: Option<(Reject, u64)>,
     failure: Option<InputError>,
+    /// The archives around the member that is being read, the outermost first.
+    archives: Vec<Archive>,
+    /// Whether the input is an archive, and no member is being read.
+    is_between_members: bool,
+    /// The items before the current member.
+    earlier_items: u64,
+    expansion: Expansion,
+    format_1_items: u64,
+    /// Whether each message of a topic is a little input of its own.
+    reads_messages: bool,
 }
 
 enum Step {
     Item,
     Malformed(Reject, u64),
     Idle,
+    /// A member has ended. So does the batch, since the next may hold another kind of record.
+    Boundary,
     End,
 }
 
@@ -103,11 +129,12 @@ impl Reader {
         framing: Framing<'_>,
         options: &ReadOptions,
     ) -> Result<Self, InputError> {
-        let supply =
-            Supply::file_with_breaks(raw, framing.breaks).map_err(|error| InputError::open(&source.name, &error))?;
+        let provenance = if framing.format_1_items > 0 { Provenance::Format1 } else { Provenance::File };
+        let supply = Supply::file_with_breaks(raw, framing.breaks, provenance)
+            .map_err(|error| InputError::open(&source.name, &error))?;
         let mut reader = Self::new(supply, &source.name, options)?;
         (reader.path, reader.in_folder) = (framing.is_local.then(|| source.path.clone()), source.in_folder);
-        reader.position.format = framing.format;
+        (reader.position.format, reader.format_1_items) = (framing.format, framing.format_1_items);
         reader.set_open_ended(framing.is_open_ended);
         Ok(reader)
     }
@@ -123,7 +150,7 @@ impl Reader {
 
     /// Whether the format lets records be read while more are written.
     pub fn is_appendable(&mut self) -> bool {
-        self.choose_parser().is_ok_and(|parser| parser.is_appendable())
+        !self.is_archive() && self.choose_parser().is_ok_and(|parser| parser.is_appendable())
     }
 
     /// Gives back memory, for a long wait.
@@ -151,19 +178,24 @@ impl Reader {
 
     pub(super) fn new(supply: Supply, name: &str, options: &ReadOptions) -> Result<Self, InputError> {
         check_options(options).map_err(InputError::Options)?;
-        let encoding = options.encoding.as_deref().map(decode::encoding_named).transpose();
-        let decoder = Decoder::new(supply, encoding.map_err(InputError::Options)?);
+        let expansion = supply.expansion.clone();
         Ok(Self {
             name: name.into(),
             options: options.clone(),
             path: None,
             in_folder: false,
-            window: Window::new(decoder, options.max_record_bytes),
+            window: window(supply, options)?,
             parser: None,
             draft: Draft::default(),
             position: Position::default(),
             obstacle: None,
             failure: None,
+            archives: Vec::new(),
+            is_between_members: false,
+            earlier_items: 0,
+            expansion,
+            format_1_items: 0,
+            reads_messages: false,
         })
     }
 
@@ -193,7 +225,7 @@ impl Reader {
                     (outcome, self.position.waits) = (Ok(false), self.unfinished().is_some());
                     break;
                 }
-                Ok(Step::Idle) => break,
+                Ok(Step::Idle | Step::Boundary) => break,
                 other => {
                     outcome = other.map(|_| false);
                     break;
@@ -234,7 +266,7 @@ impl Reader {
         while self.position.items < position.items {
             match self.step()? {
                 Step::Idle if self.is_open_ended() => return Ok(false),
-                Step::Item | Step::Idle => {}
+                Step::Item | Step::Idle | Step::Boundary => {}
                 Step::Malformed(_, hash) => self.position.advance(hash),
                 Step::End => return Ok(false),
             }
@@ -247,7 +279,7 @@ impl Reader {
     /// How many bytes of the file have been read, before decompression.
     pub fn bytes_read(&self) -> u64 {
         let by_parser = self.parser.as_ref().and_then(|parser| parser.bytes_read());
-        by_parser.unwrap_or_else(|| self.window.decoder.supply.raw_bytes())
+        by_parser.filter(|_| self.archives.is_empty()).unwrap_or_else(|| self.expansion.raw_bytes())
     }
 
     fn is_full(&self, first: u64) -> bool {
@@ -286,10 +318,12 @@ impl Reader {
             return Ok(Step::Malformed(reject, hash));
         }
         self.draft.begin();
+        self.draft.is_format_1 = self.position.items < self.format_1_items;
         let item = match &mut self.parser {
-            Some(parser) => parser.next(&mut self.window, &mut self.draft),
-            None => match self.choose_parser() {
-                Ok(parser) => self.parser.insert(parser).next(&mut self.window, &mut self.draft),
+            Some(parser) if !self.is_between_members => parser.next(&mut self.window, &mut self.draft),
+            _ => match self.next_parser() {
+                Ok(Some(parser)) => self.parser.insert(parser).next(&mut self.window, &mut self.draft),
+                Ok(None) => return Ok(Step::End),
                 Err(failure) => return Err(self.failure.insert(failure).clone()),
             },
         };
@@ -302,6 +336,10 @@ impl Reader {
             Ok(Item::Malformed { cause, record, hash }) => {
                 let reject = Reject { file: self.name.clone(), line: self.draft.line, cause, record };
                 return Ok(Step::Malformed(reject, hash));
+            }
+            Ok(Item::End) if !self.archives.is_empty() => {
+                self.is_between_members = true;
+                return Ok(Step::Boundary);
             }
             Ok(Item::End) => return Ok(Step::End),
             Err(Halt::Idle) => return Ok(Step::Idle),
@@ -317,14 +355,12 @@ impl Reader {
         if self.options.compose_tokens && matches!(self.content(), Content::Tokens | Content::Ngram) {
             self.draft.compose_text();
         }
-        let Draft { batch, start, line, label, hex_label, time, weight, place, .. } = &mut self.draft;
+        let Draft { batch, start, line, label, time, weight, place, .. } = &mut self.draft;
         let text = *start..batch.strings.len();
         // A label made from the file's name stays out of the hash: the same file can be named in many ways.
         let hash = record_hash(&batch.strings[text.clone()], label, *time, *weight);
-        if let Some(hex) = hex_label.take() {
-            batch.strings.push_str(&hex);
-        } else if label.is_empty() && matches!(self.options.label, Label::Id(_)) {
-            place.write(&self.name, *line, self.position.items, &mut batch.strings);
+        if label.is_empty() && matches!(self.options.label, Label::Id(_)) {
+            place.write(&self.name, *line, self.position.items - self.earlier_items, &mut batch.strings);
         } else {
             batch.strings.push_str(label);
         }
@@ -345,52 +381,11 @@ impl Reader {
             Halt::Idle => InputError::Open { file, cause: "the stream stood still".into() },
         }
     }
+}
 
-    /// What the input is read as. It looks at the start, unless that is known.
-    pub fn format(&mut self) -> Result<Format, InputError> {
-        let head = self.window.decoder.supply.sample(detect::SAMPLE);
-        let given = self.options.format;
-        let parquet = detect::is_parquet(head);
-        let refusal = match detect::foreign(head) {
-            Some(advice) => Some(format!("it is {advice}")),
-            None if parquet && !matches!(given, Format::Auto | Format::Parquet) => {
-                Some(format!("it is a Parquet file, which --format {given} cannot read"))
-            }
-            None => None,
-        };
-        if let Some(cause) = refusal {
-            return Err(InputError::Open { file: self.name.clone(), cause });
-        }
-        if given != Format::Auto {
-            return Ok(given);
-        } else if let Some(known) = self.position.format {
-            return Ok(known);
-        }
-        if parquet || detect::by_name(&self.name) == Some(Format::Parquet) {
-            return Ok(Format::Parquet);
-        }
-        if self.options.encoding.is_none() && detect::is_binary(head) {
-            self.draft.notice("this looks like a binary file, and is read as text".into());
-        }
-        let (text, whole) = self.window.sample(detect::SAMPLE);
-        Ok(detect::format_of(&self.name, &Sample::new(text, whole), &self.options))
-    }
-
-    fn choose_parser(&mut self) -> Result<Box<dyn Parser>, InputError> {
-        let format = self.format()?;
-        let path: Option<&Path> = self.path.as_deref();
-        let setting = Setting { options: &self.options, path, in_folder: self.in_folder };
-        let parser = formats::parser(format, &setting);
-        self.position.format = Some(format);
-        self.window.decoder.supply.is_open_ended &= parser.is_appendable();
-        if !parser.keeps_line_ends() {
-            self.window.unify_line_ends();
-        }
-        if let Label::Field(name) = &self.options.label {
-            self.draft.needed_label = Some(quoted(name));
-        }
-        Ok(parser)
-    }
+fn window(supply: Supply, options: &ReadOptions) -> Result<Window, InputError> {
+    let encoding = options.encoding.as_deref().map(decode::encoding_named).transpose().map_err(InputError::Options)?;
+    Ok(Window::new(Decoder::new(supply, encoding), options.max_record_bytes))
 }
 
 impl Position {

@@ -1,14 +1,15 @@
 //! Decompressed bytes in blocks, from a file or from a stream that may stand still.
 
 use std::collections::VecDeque;
-use std::io::{self, Read};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use super::compression::{Bytes, decompress};
+use super::compression::{Bytes, Expansion, Provenance, unpack};
 use super::error::Halt;
 
 /// A file is read in blocks of exactly this size, so that nothing depends on how its reads fall.
@@ -30,7 +31,7 @@ pub struct Supply {
     origin: Origin,
     /// Pulled, and not yet decoded.
     pub bytes: Vec<u8>,
-    raw_bytes: Arc<AtomicU64>,
+    pub expansion: Expansion,
     /// Whether the end of a file is only where its writer has come to. It is then idle there, as a stream would be.
     pub is_open_ended: bool,
     /// The thread that reads a stream.
@@ -40,46 +41,74 @@ pub struct Supply {
 }
 
 impl Supply {
-    fn new(origin: Origin, raw_bytes: Arc<AtomicU64>) -> Self {
-        Self { origin, bytes: Vec::new(), raw_bytes, is_open_ended: false, thread: None, copy: None }
+    fn new(origin: Origin, expansion: Expansion) -> Self {
+        Self { origin, bytes: Vec::new(), expansion, is_open_ended: false, thread: None, copy: None }
     }
 
     /// For input that never keeps its reader waiting.
     pub fn file(raw: Bytes) -> io::Result<Self> {
-        Self::file_with_breaks(raw, &[])
+        Self::file_with_breaks(raw, &[], Provenance::File)
     }
 
     /// A line break is put in at each of these places, which count decompressed bytes.
-    pub fn file_with_breaks(raw: Bytes, breaks: &[u64]) -> io::Result<Self> {
-        let raw_bytes = Arc::default();
-        let mut bytes = decompress(Box::new(Counted { raw, count: Arc::clone(&raw_bytes) }))?;
+    pub fn file_with_breaks(raw: Bytes, breaks: &[u64], provenance: Provenance) -> io::Result<Self> {
+        let expansion = Expansion::default();
+        let mut bytes = unpack(expansion.count(raw), &expansion, provenance)?.bytes;
         if !breaks.is_empty() {
             bytes = Box::new(Broken { bytes, offset: 0, breaks: breaks.iter().copied().collect() });
         }
-        Ok(Self::new(Origin::File(bytes), raw_bytes))
+        Ok(Self::new(Origin::File(bytes), expansion))
+    }
+
+    /// For a member of the archive that has this `expansion`.
+    pub fn member(raw: Bytes, expansion: &Expansion) -> io::Result<Self> {
+        Ok(Self::new(Origin::File(unpack(raw, expansion, Provenance::Member)?.bytes), expansion.clone()))
     }
 
     /// For a reader that is handed its text in another way.
-    #[cfg(feature = "kafka")]
     pub fn empty() -> Self {
-        Self::new(Origin::Over(Ok(())), Arc::default())
+        Self::new(Origin::Over(Ok(())), Expansion::default())
     }
 
     /// Reads on a thread of its own, which ends with the stream or at its first read after the supply is dropped.
     pub fn stream(raw: Bytes) -> io::Result<Self> {
-        let raw_bytes = Arc::default();
-        let counted = Box::new(Counted { raw, count: Arc::clone(&raw_bytes) });
+        let expansion = Expansion::default();
+        let counts = expansion.clone();
         let (sender, receiver) = mpsc::sync_channel(BLOCKS_AHEAD);
         let thread = std::thread::Builder::new().name("input".into()).spawn(move || {
-            if let Err(error) = forward(counted, &sender) {
+            if let Err(error) = forward(raw, &counts, &sender) {
                 sender.send(Err(error)).ok();
             }
         })?;
-        Ok(Self { thread: Some(thread), ..Self::new(Origin::Stream(receiver), raw_bytes) })
+        Ok(Self { thread: Some(thread), ..Self::new(Origin::Stream(receiver), expansion) })
     }
 
-    pub fn raw_bytes(&self) -> u64 {
-        self.raw_bytes.load(Ordering::Relaxed)
+    /// The input as a file, for a format whose index is at its end. That is the file at `path` if it starts with `magic`,
+    /// and so is not compressed. Anything else is copied to a temporary file.
+    pub fn seekable(&mut self, path: Option<&Path>, magic: &[u8]) -> Result<File, Halt> {
+        if let Some(file) = path.and_then(|path| plain_file(path, magic)) {
+            return Ok(file);
+        }
+        let failed = |error| Halt::Damaged(format!("cannot copy it to a temporary file: {error}\nCheck TMPDIR."));
+        let mut file = tempfile::tempfile().map_err(failed)?;
+        loop {
+            self.expansion.note_unpacked(self.bytes.len()).map_err(|error| Halt::Damaged(error.to_string()))?;
+            file.write_all(&self.bytes).map_err(failed)?;
+            self.bytes.clear();
+            if !self.pull(None)? {
+                return Ok(file);
+            }
+        }
+    }
+
+    /// The cause, if the bytes have already been found to end in damage.
+    pub fn failure(&self) -> Option<String> {
+        if let Origin::Over(Err(Halt::Damaged(cause))) = &self.origin { Some(cause.clone()) } else { None }
+    }
+
+    /// All that is left, as one run of bytes.
+    pub fn into_bytes(self) -> Bytes {
+        Box::new(Rest { supply: self, at: 0 })
     }
 
     /// Appends to `bytes`, or returns false at the end. A stream is waited for until `deadline`, if there is one.
@@ -160,8 +189,8 @@ fn read_block(file: &mut Bytes, bytes: &mut Vec<u8>) -> io::Result<usize> {
 }
 
 /// Sends whatever each read gives, and an empty block at the end.
-fn forward(raw: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
-    let mut stream = decompress(raw)?;
+fn forward(raw: Bytes, expansion: &Expansion, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
+    let mut stream = unpack(expansion.count(raw), expansion, Provenance::File)?.bytes;
     let mut buffer = vec![0; BLOCK];
     loop {
         match stream.read(&mut buffer) {
@@ -191,15 +220,26 @@ impl Read for Broken {
     }
 }
 
-struct Counted {
-    raw: Bytes,
-    count: Arc<AtomicU64>,
+/// The file at `path`, if it starts with `magic`.
+pub fn plain_file(path: &Path, magic: &[u8]) -> Option<File> {
+    let (file, mut start) = (File::open(path).ok()?, vec![0; magic.len()]);
+    (file.read_exact_at(&mut start, 0).is_ok() && start == magic).then_some(file)
 }
 
-impl Read for Counted {
+struct Rest {
+    supply: Supply,
+    at: usize,
+}
+
+impl Read for Rest {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.raw.read(buffer)?;
-        self.count.fetch_add(count as u64, Ordering::Relaxed);
-        Ok(count)
+        if self.at == self.supply.bytes.len() {
+            self.supply.bytes.clear();
+            self.at = 0;
+            if let Err(Halt::Damaged(cause)) = self.supply.pull(None) {
+                return Err(io::Error::other(cause));
+            }
+        }
+        (&self.supply.bytes[self.at..]).read(buffer).inspect(|count| self.at += count)
     }
 }

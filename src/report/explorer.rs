@@ -6,7 +6,8 @@ use std::fmt::Write as _;
 
 use serde_json::{Value, json};
 
-use super::base64::base64;
+use base64::prelude::{BASE64_STANDARD, Engine};
+
 use super::{Page, escape};
 use crate::sketch::Snapshot;
 use crate::store::{Manifest, Run, StoreError};
@@ -110,7 +111,10 @@ pub fn add_explorer(page: &mut Page, run: &Run, manifests: &[Manifest], bytes: u
             columns
                 .extend(ranks.iter().flat_map(|&rank| snapshot.vectors.get(rank)).map(|value| value.cast_unsigned()));
         }
-        page.markup(&format!(r#"<script type="text/plain" class="epoch">{}</script>"#, base64(&columns)));
+        page.markup(&format!(
+            r#"<script type="text/plain" class="epoch">{}</script>"#,
+            BASE64_STANDARD.encode(&columns)
+        ));
     }
     page.script(include_str!("explorer.js"), include_str!("explorer.css"));
     Ok(())

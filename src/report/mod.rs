@@ -1,6 +1,5 @@
 //! Plots and pages: static SVG in one HTML file that needs no network.
 
-mod base64;
 mod explorer;
 mod overview;
 mod page;

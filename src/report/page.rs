@@ -5,7 +5,7 @@ use std::fmt::Write as _;
 use sha2::{Digest, Sha256};
 
 use super::Plot;
-use super::base64::base64;
+use base64::prelude::{BASE64_STANDARD, Engine};
 
 /// The series colours are Okabe and Ito's, which stay apart for colour-blind readers.
 const STYLE: &str = "
@@ -129,7 +129,7 @@ impl Page {
     pub fn script(&mut self, code: &str, style: &str) {
         // A browser hashes the script as it has parsed it, with line feeds alone.
         let code = code.replace('\r', "");
-        let _ = write!(self.scripts, " 'sha256-{}'", base64(&Sha256::digest(&code)));
+        let _ = write!(self.scripts, " 'sha256-{}'", BASE64_STANDARD.encode(Sha256::digest(&code)));
         self.markup(&format!("<style>{style}</style>\n<script type=\"module\">{code}</script>"));
     }
 

@@ -7,7 +7,7 @@ use super::addend::Addend;
 use crate::error::{Error, ErrorKind};
 use crate::features::WordLists;
 use crate::input::{self, InputFile, ReadOptions};
-use crate::settings::{EpochRule, Format, Rank, RunFlags, SettingFlags};
+use crate::settings::{EpochRule, Format, RunFlags, SettingFlags};
 use crate::sketch::Counters;
 use crate::source::{RecordSink, Replayable, is_pipe, is_topic, is_url};
 use crate::store::{Checkpoint, Folder, FolderLock, Run};
@@ -98,7 +98,13 @@ impl Prepared {
             .map(AsRef::as_ref)
             .chain(flags.publish.as_ref().map(Path::new))
             .try_for_each(Replayable::check_address)?;
-        let sources = input::discover(&local, Some(folder.path()))?.sources;
+        let globs = |given: &Option<Vec<String>>, stored: Option<&Vec<String>>| {
+            given.as_ref().or(stored.filter(|_| resume)).cloned().unwrap_or_default()
+        };
+        let include = globs(&given.include, stored.as_ref().map(|stored| &stored.include));
+        let exclude = globs(&given.exclude, stored.as_ref().map(|stored| &stored.exclude));
+        let selection = input::Selection::new(&include, &exclude).or_else(usage)?;
+        let sources = input::discover(&local, Some(folder.path()), &selection)?.sources;
         let is_triples =
             |first| input::detect_format(first, &ReadOptions::default()).is_ok_and(|format| format == Format::Triples);
         if given.format.is_none_or(|format| format == Format::Auto) && sources.first().is_some_and(is_triples) {
@@ -137,17 +143,17 @@ impl Prepared {
                 "this run has other --stopwords or --keys; leave the flags out, since the run has stored its lists",
             );
         }
-        let asks_for_repeats = given.count_repeats == Some(true);
-        let asks_for_sums = given.keep_sums == Some(true);
-        let settings = resumed.map_or_else(|| given.resolve(), Ok)?;
-        if settings.is_documents() && settings.rank == Rank::Sums {
-            notices.push("--rank has no effect: the pairs of documents always have their true cosines".into());
-        }
-        if settings.is_documents() && asks_for_sums {
-            notices.push("--keep-sums has no effect: the vectors of documents are kept for every epoch".into());
-        }
-        if !settings.is_documents() && asks_for_repeats {
-            notices.push("--count-repeats has no effect: only documents count a feature once".into());
+        let settings = resumed.map_or_else(|| given.clone().resolve(), Ok)?;
+        notices.extend(given.idle(&settings));
+        let is_plain_file = |file: &InputFile| !file.in_folder && !input::is_archive(file);
+        if given.include.or(given.exclude).is_some()
+            && urls.is_empty()
+            && pipes.is_empty()
+            && !local.is_empty()
+            && sources.len() == local.len()
+            && sources.iter().all(is_plain_file)
+        {
+            notices.push("--include and --exclude have no effect: no input is a folder or an archive".into());
         }
         if flags.kafka_config.is_some() && has_input && !urls.iter().any(|url| is_topic(url)) {
             notices.push("--kafka-config has no effect: no input is a kafka:// topic".into());

@@ -74,7 +74,7 @@ fn counted(context: &Context, roots: &[InputFile]) -> Result<Option<FeatureCount
         |text: &PathBuf| InputFile { path: text.clone(), name: text.to_string_lossy().into(), in_folder: false };
     let roots = settings.reference.as_ref().map_or_else(|| roots.to_vec(), |text| vec![reference(text)]);
     if let Some(text) = settings.reference.as_ref().filter(|text| !is_url(text)) {
-        input::discover(std::slice::from_ref(text), None)?;
+        input::discover(std::slice::from_ref(text), None, &input::Selection::default())?;
     }
     let source = Replayable::new(Terms { options, follows: false, ..terms(job, observer) });
     let (mut state, takers) = (Checkpoint { roots, ..Checkpoint::default() }, Arc::<Takers>::default());

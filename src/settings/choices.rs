@@ -20,7 +20,7 @@ macro_rules! choice {
 
 choice! {
     /// How the bytes of an input become records.
-    Format { #[default] Auto, Text, Sgml, Jsonl, Csv, Parquet, Conllu, Ngrams, Triples }
+    Format { #[default] Auto, Text, Sgml, Jsonl, Csv, Parquet, Conllu, Ngrams, Triples, Arrow, Warc, Html, Mediawiki }
 }
 
 choice! {

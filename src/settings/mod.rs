@@ -6,6 +6,7 @@ mod call;
 mod choices;
 mod derived;
 mod file;
+mod idle;
 mod run_flags;
 mod table;
 mod validate;

@@ -15,12 +15,12 @@ use crate::sketch::{Bits, Counters, Projection, Seed};
 /// entries above it. A setting that earlier releases did not store ends in `, default`, or in `, default = "function"`
 /// if they did not behave as its type's default says.
 macro_rules! settings {
-    ($($heading:literal { $($(#[$meta:meta])* $name:ident: $flag:ty => $stored:ty = $default:expr, $kind:ident $(, $missing:meta)?;)* })*) => {
+    ($($heading:literal { $($(#[$meta:meta])* $name:ident: $flag:ident $(<$item:ident>)? => $stored:ty = $default:expr, $kind:ident $(, $missing:meta)?;)* })*) => {
         /// The settings as far as they were given.
         #[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
         #[serde(rename_all = "kebab-case")]
         pub struct SettingFlags {
-            $($($(#[$meta])* #[arg(long, help_heading = $heading)] pub $name: Option<$flag>,)*)*
+            $($($(#[$meta])* #[arg(long, help_heading = $heading)] pub $name: Option<$flag $(<$item>)?>,)*)*
         }
 
         /// What a run computes. The run folder stores it.
@@ -73,7 +73,14 @@ settings! {
         /// The encoding of all inputs, such as windows-1252 [default: detected for each file]
         #[arg(value_name = "NAME")]
         encoding: String => Option<String> = None, free;
-        /// The column or dotted path that holds the text [default: text]
+        /// Of a folder or an archive, read only the files that match, such as '*.jsonl.gz'. May be repeated
+        #[arg(value_name = "GLOB")]
+        include: Vec<String> => Vec<String> = Vec::new(), free, default;
+        /// Of a folder or an archive, leave out the files and folders that match. May be repeated
+        #[arg(value_name = "GLOB")]
+        exclude: Vec<String> => Vec<String> = Vec::new(), free, default;
+        /// The column or dotted path that holds the text; a,b joins two, a|b takes the first that is there, and a.*.b
+        /// reads a whole list [default: text]
         #[arg(value_name = "NAME")]
         text_field: String => String = "text".into(), fixed;
         /// The column or dotted path that names a document [default: id]
@@ -82,7 +89,7 @@ settings! {
         /// The column or dotted path that holds the date
         #[arg(value_name = "NAME")]
         time_field: String => Option<String> = None, fixed;
-        /// The pattern of dates, such as %d/%m/%Y [default: recognized]
+        /// The pattern of dates, such as %d/%m/%Y, or the unit of Unix time, such as milliseconds [default: recognized]
         #[arg(value_name = "PATTERN")]
         time_format: String => Option<String> = None, free;
         /// The Gigaword document types to keep, or all [default: story]

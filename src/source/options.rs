@@ -23,6 +23,8 @@ impl ReadOptions {
             weight_decimals: settings.weight_decimals,
             on_bad_record: settings.on_bad_record,
             max_record_bytes: settings.max_record_bytes,
+            include: settings.include.clone(),
+            exclude: settings.exclude.clone(),
         }
     }
 }

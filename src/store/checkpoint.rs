@@ -206,7 +206,9 @@ impl Checkpoint {
     /// In format 1 an input's number is its place in the list.
     pub(super) fn numbered(mut self) -> Self {
         if self.next_input == 0 {
-            std::mem::take(&mut self.inputs).into_iter().for_each(|input| self.admit(input));
+            for input in std::mem::take(&mut self.inputs) {
+                self.admit(InputState { format_1_items: input.seen().items, ..input });
+            }
         }
         self
     }

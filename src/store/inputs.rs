@@ -102,6 +102,9 @@ pub struct InputState {
     /// The lengths at which a last line was counted that had no end yet, and has gone on since.
     #[serde(default)]
     pub breaks: Vec<u64>,
+    /// The items that were read while the folder had format 1. They are read the same way whenever they are read again.
+    #[serde(default)]
+    pub format_1_items: u64,
     pub is_stream: bool,
     /// Whether it is a partition of a topic. Its items are then offsets.
     #[serde(default)]
@@ -134,6 +137,7 @@ impl InputState {
             finished: false,
             is_open_ended: false,
             breaks: Vec::new(),
+            format_1_items: 0,
             is_stream: false,
             is_partition: false,
             is_gone: false,

@@ -84,6 +84,14 @@ impl Scratch {
         std::fs::write(self.path(name), bytes).unwrap();
     }
 
+    /// A scratch folder that holds a copy of a folder of `tests/fixtures`.
+    pub fn with_fixture(folder: &str) -> Self {
+        let (scratch, source) =
+            (Self::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(folder));
+        assert!(Command::new("cp").arg("-R").args([source.join("."), scratch.path("")]).status().unwrap().success());
+        scratch
+    }
+
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap()
     }

@@ -2,6 +2,10 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod containers;
 mod failures;
+mod folders;
+mod format_1;
 mod forms;
+mod found;
 mod posts;

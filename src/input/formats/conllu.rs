@@ -2,7 +2,6 @@
 
 use super::{Draft, Entry, Item, Parser, Sample, Setting};
 use crate::input::batch::Content;
-use crate::input::dates;
 use crate::input::error::{Fault, Halt, quoted};
 use crate::input::fields::{Field, Wanted, no_time_field, same_name};
 use crate::input::options::ReadOptions;
@@ -32,7 +31,7 @@ fn recognize(sample: &Sample, _: &ReadOptions) -> bool {
 fn parser(setting: &Setting) -> Box<dyn Parser> {
     let options = setting.options;
     let column = COLUMNS.iter().find(|(name, _)| same_name(name, &options.text_field)).map(|(_, column)| *column);
-    Box::new(Sentences { options: options.clone(), wanted: Wanted::new(options), column, document: Vec::new() })
+    Box::new(Sentences { options: options.clone(), wanted: setting.wanted(), column, document: Vec::new() })
 }
 
 struct Sentences {
@@ -117,16 +116,17 @@ impl Sentences {
             || all().map(|(name, _)| name).collect::<std::collections::BTreeSet<_>>().into_iter().collect::<Vec<_>>();
         let value = |field: &Field| {
             let wanted = if field.required { &field.name } else { "sent_id" };
-            match all().find(|(name, _)| same_name(name, wanted)) {
+            let found = all().find(|(name, _)| same_name(name, wanted)).map(|(_, value)| value);
+            match found.or(field.of_folder.as_deref()) {
                 None if field.required => Err(Fault::Malformed(field.missing(&names()))),
-                found => Ok(found.map_or("", |(_, value)| value)),
+                found => Ok(found.unwrap_or_default().to_owned()),
             }
         };
         if let Some(field) = &self.wanted.label {
-            draft.set_label(value(field)?)?;
+            draft.set_label(&value(field)?)?;
         }
         match &self.wanted.time {
-            Some(field) => draft.time = Some(dates::parse(value(field)?, self.options.time_format.as_deref())?),
+            Some(field) => draft.time = Some(draft.date(&value(field)?)?),
             None if self.options.needs_time => return Err(Fault::Unfit(no_time_field(&names()))),
             None => {}
         }

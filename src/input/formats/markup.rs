@@ -119,7 +119,7 @@ impl Tag {
 }
 
 /// The character that `text`, which starts with `&`, stands for, and the length of the entity.
-fn entity(text: &str) -> Option<(char, usize)> {
+pub fn entity(text: &str) -> Option<(char, usize)> {
     let end = text.bytes().take(12).position(|byte| byte == b';')?;
     let name = &text[1..end];
     let character = match name.strip_prefix('#') {
@@ -155,6 +155,11 @@ pub struct Paragraphs<'a> {
 impl<'a> Paragraphs<'a> {
     pub fn new(out: &'a mut String) -> Self {
         Self { start: out.len(), out, gap: Gap::None, by_layout: true }
+    }
+
+    /// How many bytes there are so far.
+    pub fn written(&self) -> usize {
+        self.out.len() - self.start
     }
 
     pub fn part(&mut self, gap: Gap) {

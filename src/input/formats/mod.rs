@@ -1,16 +1,20 @@
 //! The formats, a file each, and what a parser hands to the reader.
 
+mod arrow;
+mod columns;
 mod conllu;
+mod html;
 mod json;
-mod jsonl;
 mod markup;
+mod mediawiki;
 mod ngrams;
 mod parquet;
-mod rows;
+mod raw;
 mod sgml;
 mod table;
 mod text;
 mod triples;
+mod warc;
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -19,24 +23,31 @@ use std::path::Path;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 use xxhash_rust::xxh3::xxh3_64;
 
+pub(super) use self::arrow::Batches;
 pub(super) use self::parquet::guarded;
 pub use self::parquet::panic_is_caught;
-pub(super) use self::rows::NO_DELIMITER;
+pub(super) use self::table::NO_DELIMITER;
 use super::batch::{Batch, Content};
+use super::dates::Dates;
 use super::error::{Fault, Halt, clipped};
+use super::fields::Wanted;
 use super::options::ReadOptions;
 use super::window::{Window, is_blank};
 use crate::settings::Format;
 
 /// In the order in which they are tried on the content.
-pub const FORMATS: [Entry; 8] = [
+pub const FORMATS: [Entry; 12] = [
+    mediawiki::ENTRY,
+    html::ENTRY,
     sgml::ENTRY,
-    jsonl::ENTRY,
+    json::ENTRY,
     conllu::ENTRY,
     ngrams::ENTRY,
     table::ENTRY,
     triples::ENTRY,
     parquet::ENTRY,
+    arrow::ENTRY,
+    warc::ENTRY,
     text::ENTRY,
 ];
 
@@ -60,15 +71,24 @@ pub fn parser(format: Format, setting: &Setting) -> Box<dyn Parser> {
 /// What a parser is made from.
 pub struct Setting<'a> {
     pub options: &'a ReadOptions,
+    pub name: &'a str,
     /// Where the input is, if it is a regular file.
     pub path: Option<&'a Path>,
     pub in_folder: bool,
+}
+
+impl Setting<'_> {
+    fn wanted(&self) -> Wanted {
+        Wanted::new(self.options, self.name)
+    }
 }
 
 /// The start of an input from its first line that is not blank, with `\n` for every line end.
 pub struct Sample {
     text: String,
     whole: bool,
+    /// Whether a run of format 1 has begun the input, which then stays what it was taken for.
+    pub is_format_1: bool,
 }
 
 impl Sample {
@@ -76,7 +96,7 @@ impl Sample {
         let first = text.len() - text.trim_start_matches(is_blank).len();
         let text = &text[text[..first].rfind(['\n', '\r']).map_or(0, |end| end + 1)..];
         let text = if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() };
-        Self { text, whole }
+        Self { text, whole, is_format_1: false }
     }
 
     /// The first whole lines that are not blank.
@@ -102,6 +122,11 @@ pub trait Parser: Send {
     /// Whether the records so far stand, whatever is added to the input.
     fn is_appendable(&self) -> bool {
         true
+    }
+
+    /// How many decompressed bytes the items so far take, for a parser that cuts them from bytes and not from text.
+    fn bytes_passed(&self) -> Option<u64> {
+        None
     }
 
     /// The progress of a parser that reads the file by itself.
@@ -174,20 +199,23 @@ pub struct Draft {
     /// 0 until the parser knows it.
     pub line: u64,
     pub label: String,
-    /// What is shown in place of a label that is no text. The record's hash is still taken of `label`, as in format 1.
-    pub hex_label: Option<String>,
     pub time: Option<i64>,
     pub weight: i64,
     pub place: Place,
     /// The quoted name of the field that is the key, if every record must have one.
     pub needed_label: Option<String>,
+    pub dates: Dates,
+    /// Whether the item is one that a run of format 1 has read. It must then come out as it did, faults and all.
+    pub is_format_1: bool,
+    /// Whether the record is one of several that a single value of the input holds.
+    pub is_part: bool,
 }
 
 impl Draft {
     pub fn begin(&mut self) {
         self.label.clear();
         (self.start, self.line, self.time, self.weight) = (self.batch.strings.len(), 0, None, 1);
-        (self.place, self.hex_label) = (Place::Line, None);
+        (self.place, self.is_part) = (Place::Line, false);
     }
 
     pub fn abandon(&mut self) {
@@ -212,6 +240,10 @@ impl Draft {
 
     pub fn notice(&mut self, notice: String) {
         self.batch.notices.push(notice);
+    }
+
+    fn date(&mut self, text: &str) -> Result<i64, Fault> {
+        self.dates.read(text, self.is_format_1)
     }
 
     fn push(&mut self, text: &str) {

@@ -6,12 +6,13 @@
 
 use std::borrow::Cow;
 
+use super::columns::Request;
 use super::{Draft, Entry, Item, Parser, Sample, Setting, table};
 use crate::input::batch::Content;
 use crate::input::error::{Fault, Halt, clipped, quoted};
 use crate::input::options::ReadOptions;
-use crate::input::window::Window;
-use crate::input::{dates, decimal};
+use crate::input::window::{Window, line_length};
+use crate::input::{dates, decimal, detect};
 use crate::settings::Format;
 
 pub const ENTRY: Entry = Entry { format: Format::Ngrams, extensions: &["ngrams"], recognize, parser };
@@ -27,6 +28,9 @@ struct Count {
 
 /// Nearly every line must hold counts, and n-grams of one length, which sentences with a label do not.
 fn recognize(sample: &Sample, options: &ReadOptions) -> bool {
+    if !sample.is_format_1 && (options.text_field != "text" || table::header::holds_counts(&sample.text)) {
+        return false;
+    }
     let mut counts = Vec::new();
     let mut shape = |line: &str| {
         let order = split(&unquoted(line), &mut counts).ok()?.split_ascii_whitespace().count();
@@ -49,10 +53,42 @@ pub fn resembles(text: &str) -> bool {
 }
 
 fn parser(setting: &Setting) -> Box<dyn Parser> {
-    Box::new(Ngrams { needs_time: setting.options.needs_time, tokens: String::new(), line: 0, counts: Vec::new() })
+    let (options, table) = (setting.options, (table::ENTRY.parser)(setting));
+    let is_guess = options.format == Format::Auto && detect::by_name(setting.name) != Some(Format::Ngrams);
+    let (needs_time, tokens, counts) = (options.needs_time, String::new(), Vec::new());
+    let lines = Ngrams { needs_time, is_guess, tokens, line: 0, counts };
+    Box::new(Layouts { lines, table, request: Request::new(setting), is_table: None })
 }
 
-fn number(cell: &str, what: &str) -> Result<i64, Fault> {
+/// Counts come as lines, or as a table whose header names the column of the counts.
+struct Layouts {
+    lines: Ngrams,
+    table: Box<dyn Parser>,
+    request: Request,
+    is_table: Option<bool>,
+}
+
+impl Parser for Layouts {
+    fn next(&mut self, input: &mut Window, draft: &mut Draft) -> Result<Item, Halt> {
+        if self.is_table.is_none() {
+            input.pass_empty_lines()?;
+            let first = input.frame(line_length)?.map_or("", |length| &input.rest()[..length]);
+            let names_counts = |names: &[String]| {
+                self.request.counted(names).is_some()
+                    && !names.iter().any(|name| name.ends_with(|c: char| c.is_ascii_digit()))
+            };
+            let header = table::header::find_header(first, true, &names_counts, false);
+            self.is_table = Some(!draft.is_format_1 && header.is_some_and(|header| header.has_text));
+        }
+        if self.is_table == Some(true) { self.table.next(input, draft) } else { self.lines.next(input, draft) }
+    }
+
+    fn content(&self) -> Content {
+        Content::Ngram
+    }
+}
+
+pub fn number(cell: &str, what: &str) -> Result<i64, Fault> {
     let cell = cell.trim();
     let exact = || decimal::parse(cell, 0).ok().filter(|number| !number.rounded).map(|number| number.value);
     // In a count, `1.000` is more likely a thousand than one.
@@ -105,6 +141,8 @@ fn split<'a>(line: &'a str, counts: &mut Vec<Count>) -> Result<&'a str, Fault> {
 
 struct Ngrams {
     needs_time: bool,
+    /// Whether the format was a guess that the user has not yet been told of.
+    is_guess: bool,
     /// The n-gram of the current line.
     tokens: String,
     line: u64,
@@ -112,12 +150,18 @@ struct Ngrams {
     counts: Vec<Count>,
 }
 
-impl Parser for Ngrams {
+impl Ngrams {
     fn next(&mut self, input: &mut Window, draft: &mut Draft) -> Result<Item, Halt> {
         loop {
             if let Some(Count { year, count }) = self.counts.pop() {
                 (draft.line, draft.weight) = (self.line, count);
                 draft.push(&self.tokens);
+                // Short texts with a label or a rating look just the same, unless there are years.
+                if std::mem::take(&mut self.is_guess) && year.is_none() {
+                    let remedy = "if the numbers are labels, give --text-field 0";
+                    draft.notice(format!("read as n-grams with their counts; {remedy}"));
+                }
+                draft.count("n-grams with a count of 0", u64::from(count == 0));
                 if self.needs_time {
                     let undated = "these n-gram counts have no years\nUse --epoch all, file or records:N.";
                     let time = year.and_then(|year| dates::day(year, 1, 1));
@@ -140,9 +184,5 @@ impl Parser for Ngrams {
                 }
             }
         }
-    }
-
-    fn content(&self) -> Content {
-        Content::Ngram
     }
 }

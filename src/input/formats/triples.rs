@@ -2,10 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::rows::{DELIMITERS, Row, declared_delimiter};
+use super::table::rows::{DELIMITERS, Row, declared_delimiter};
 use super::{Draft, Entry, Item, Parser, Setting, clean_name};
 use crate::input::batch::Content;
-use crate::input::dates;
 use crate::input::decimal::{self, DecimalError};
 use crate::input::error::{Fault, Halt, quoted};
 use crate::input::options::ReadOptions;
@@ -98,7 +97,7 @@ impl Triples {
             if time.trim().is_empty() {
                 return Err(Fault::Malformed("calendar epochs need a time in the fourth column".into()));
             }
-            draft.time = Some(dates::parse(time, self.options.time_format.as_deref())?);
+            draft.time = Some(draft.date(time)?);
         }
         draft.count("weights rounded to --weight-decimals", u64::from(fixed.rounded));
         draft.weight = fixed.value;

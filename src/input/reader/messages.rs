@@ -25,10 +25,10 @@ pub struct MessageReader {
 
 impl MessageReader {
     pub fn new(name: &str, position: Position, options: &ReadOptions) -> Result<Self, InputError> {
-        if options.format == Format::Parquet {
+        if matches!(options.format, Format::Parquet | Format::Arrow | Format::Warc) {
             return Err(InputError::Open {
                 file: name.into(),
-                cause: "a message cannot be in --format parquet".into(),
+                cause: format!("a message cannot be in --format {}", options.format),
             });
         }
         let takes_timestamps = options.needs_time && options.time_field.is_none() && options.format != Format::Sgml;
@@ -36,7 +36,7 @@ impl MessageReader {
         let options = ReadOptions { needs_time, text_record: TextRecord::File, ..options.clone() };
         let encoding =
             options.encoding.as_deref().map(decode::encoding_named).transpose().map_err(InputError::Options)?;
-        let reader = Reader { position, ..Reader::new(Supply::empty(), name, &options)? };
+        let reader = Reader { position, reads_messages: true, ..Reader::new(Supply::empty(), name, &options)? };
         Ok(Self { reader, takes_timestamps, encoding, text: String::new(), items: 0 })
     }
 
@@ -68,9 +68,11 @@ impl MessageReader {
         // Only JSON is common enough to keep a parser for, and its parser remembers nothing of a whole record.
         let kept = reader.parser.take().filter(|_| reader.position.format == Some(Format::Jsonl));
         let mut parser = kept.map_or_else(|| reader.choose_parser(), Ok)?;
+        // A partition can be opened at any offset, so no message may depend on those before it.
+        reader.draft.dates.forget_unit();
         reader.window.load(&self.text, offset);
         let item = parser.next(&mut reader.window, &mut reader.draft);
-        let is_alone = reader.window.rest().chars().all(is_blank);
+        let is_alone = reader.window.rest().chars().all(is_blank) && !reader.draft.is_part;
         let malformed = |cause: &str| Item::Malformed { cause: cause.into(), record: String::new(), hash: 0 };
         let item = match item {
             Ok(Item::Record) if !is_alone => malformed("the message holds more than one record"),

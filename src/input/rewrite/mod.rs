@@ -1,11 +1,13 @@
 //! Writes an input again without some of its records, or with a note on each. All else stays as it is.
 
+mod arrow;
 mod notes;
 mod parquet;
 mod splicer;
 
 use std::io;
 
+pub use self::arrow::rewrite_arrow;
 pub use self::notes::Note;
 pub use self::parquet::rewrite_parquet;
 pub(super) use self::splicer::{Splicer, Stretch};
@@ -25,6 +27,8 @@ pub enum RewriteError {
     Output(io::Error),
     /// The input cannot take notes, for this reason.
     Unfit(String),
+    /// The input cannot be written again at all, for this reason.
+    Unsupported(String),
 }
 
 impl From<InputError> for RewriteError {

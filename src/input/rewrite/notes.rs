@@ -1,5 +1,9 @@
 //! The two fields that `clean --annotate` adds to a record, as each text format writes them.
 
+use std::sync::Arc;
+
+use arrow_schema::{DataType, Field, Schema};
+
 use super::RewriteError;
 use crate::input::formats::NO_DELIMITER;
 use crate::input::window::Opening;
@@ -18,6 +22,15 @@ pub struct Note<'a> {
 
 pub fn annotated_before() -> RewriteError {
     RewriteError::Unfit(format!("it has a field {VERDICT} already"))
+}
+
+/// An Arrow schema with the two columns of the notes.
+pub fn annotated_schema(schema: &Schema) -> Schema {
+    let notes = [CLUSTER, VERDICT].map(|name| Arc::new(Field::new(name, DataType::Utf8, true)));
+    Schema::new_with_metadata(
+        schema.fields().iter().cloned().chain(notes).collect::<Vec<_>>(),
+        schema.metadata().clone(),
+    )
 }
 
 /// A table of one column gets commas.
@@ -73,7 +86,7 @@ impl Note<'_> {
                     format!(",\"{CLUSTER}\":{cluster},\"{VERDICT}\":\"{verdict}\""),
                 ))
             }
-            (Format::Jsonl, _) => unfit("a record is a bare string, which has no fields"),
+            (Format::Jsonl, _) => unfit("a record is a bare string or an array, which has no fields"),
             (Format::Csv, Some(opening)) => {
                 if opening.delimiter == NO_DELIMITER && record.contains(',') && !record.trim_start().starts_with('"') {
                     return unfit(
@@ -100,7 +113,8 @@ impl Note<'_> {
                     self.cluster.map(|cluster| format!("# {CLUSTER} = {}\n", cluster.replace(['\n', '\r'], " ")));
                 Ok((comments, format!("{}# {VERDICT} = {verdict}\n", cluster.unwrap_or_default())))
             }
-            _ => unfit("plain text has no fields"),
+            (Format::Text, _) => unfit("plain text has no fields"),
+            _ => unfit(&format!("the format {format} has no place for further fields")),
         }
     }
 }

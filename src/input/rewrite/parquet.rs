@@ -5,7 +5,6 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use arrow_ipc::writer::{DictionaryTracker, IpcDataGenerator, IpcWriteOptions};
-use arrow_schema::{DataType as ArrowType, Field, Schema};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use parquet::basic::{LogicalType, Repetition, Type as Physical};
@@ -18,7 +17,7 @@ use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::types::Type;
 
-use super::notes::{CLUSTER, VERDICT, annotated_before};
+use super::notes::{CLUSTER, VERDICT, annotated_before, annotated_schema};
 use super::{Edit, Note, RewriteError};
 use crate::input::InputError;
 use crate::input::formats::guarded;
@@ -99,11 +98,7 @@ fn write_notes<'a>(
 /// Arrow's schema with the two columns of the notes; `None` if it cannot be read.
 fn extended_arrow_schema(encoded: &str) -> Option<String> {
     let schema = arrow_ipc::convert::try_schema_from_ipc_buffer(&STANDARD.decode(encoded).ok()?).ok()?;
-    let notes = [CLUSTER, VERDICT].map(|name| Arc::new(Field::new(name, ArrowType::Utf8, true)));
-    let schema = Schema::new_with_metadata(
-        schema.fields().iter().cloned().chain(notes).collect::<Vec<_>>(),
-        schema.metadata().clone(),
-    );
+    let schema = annotated_schema(&schema);
     let (options, mut bytes) = (IpcWriteOptions::default(), Vec::new());
     let message = IpcDataGenerator::default().schema_to_bytes_with_dictionary_tracker(
         &schema,

@@ -104,7 +104,7 @@ impl<'a> Splicer<'a> {
         }
         let mut done = 0;
         match self.format {
-            Format::Jsonl | Format::Sgml => return self.loose_gap(window, gap),
+            Format::Jsonl | Format::Sgml | Format::Mediawiki => return self.loose_gap(window, gap),
             // A blank line ends each sentence.
             Format::Conllu if self.has_dropped => {
                 done = gap.find('\n').map_or(0, |end| end + 1);

@@ -1,7 +1,11 @@
-use super::super::dates::parse;
+use super::super::dates::Dates;
 use super::super::decimal::{self, DecimalError, Fixed};
 use super::super::error::Fault;
 use super::*;
+
+fn parse(text: &str, pattern: Option<&str>) -> Result<i64, Fault> {
+    Dates::new(pattern.map(Into::into)).read(text, false)
+}
 
 #[test]
 fn common_forms_are_recognized() {
@@ -103,4 +107,51 @@ fn decimals_agree_with_integer_arithmetic() {
             Ok(Fixed { value: -expected.value, ..expected })
         );
     }
+}
+
+#[test]
+fn the_first_number_of_a_column_gives_the_unit_of_all() {
+    let column = |numbers: &[&str]| {
+        let mut dates = Dates::default();
+        numbers.iter().map(|number| dates.read(number, false)).collect::<Result<Vec<_>, _>>()
+    };
+    assert_eq!(
+        column(&["0", "1709647629000", "86400000", "199411200000"]),
+        Ok(vec![0, 1_709_647_629, 86_400, 199_411_200])
+    );
+    for unclear in [
+        &["1709647629", "1709647629000"][..],
+        &["1790", "1709647629"],
+        &["86400000000"],
+        &["240305"],
+        &["2024030514"],
+        &["7"],
+    ] {
+        assert!(matches!(column(unclear), Err(Fault::Unfit(cause)) if cause.contains("--time-format")), "{unclear:?}");
+    }
+    for bad in [&["20240230"][..], &["20240305", "20241301"], &["202403051407", "202403052507"]] {
+        assert!(matches!(column(bad), Err(Fault::Malformed(_))), "{bad:?}");
+    }
+    assert_eq!(parse("86400000", Some("milliseconds")), Ok(86_400));
+}
+
+#[test]
+fn weeks_ordinals_zones_and_short_years_follow_their_standards() {
+    let cases = [
+        ("2024-W10-2", None, "2024-03-05T00"),
+        ("2021-W01", None, "2021-01-04T00"),
+        ("2024-065", None, "2024-03-05T00"),
+        ("2024-07-01T12:00[Europe/Paris]", None, "2024-07-01T10"),
+        ("4 Jan 49 12:00 +0100", None, "2049-01-04T11"),
+        ("Mon, 4 Jan 50 12:00 CET", None, "1950-01-04T11"),
+        ("2024 00", Some("%Y %U"), "2024-01-01T00"),
+        ("2024 10", Some("%Y %U"), "2024-03-10T00"),
+        ("2024-W10", Some("%Y-W%V"), "2024-03-04T00"),
+        ("0024-01-02", Some("%Y-%m-%d"), "0024-01-02T00"),
+    ];
+    for (text, pattern, hour) in cases {
+        assert_eq!(parse(text, pattern).ok(), moment(&format!("{hour}:00:00Z")), "{text}");
+    }
+    assert!(parse("2023 366", Some("%Y %j")).is_err() && parse("2024 Nowhere/Town", Some("%Y %Q")).is_err());
+    assert!(super::super::dates::check_pattern("%Y %a").is_err());
 }

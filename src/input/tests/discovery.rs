@@ -36,7 +36,7 @@ fn folders_are_walked_in_name_order_and_every_omission_is_told() {
     let root = root.path();
     symlink(root, root.join("a/loop")).unwrap();
     symlink(root.join("gone"), root.join("broken")).unwrap();
-    let listing = discover(&[root.join("b.txt"), root.into()], Some(&root.join("out"))).unwrap();
+    let listing = discover(&[root.join("b.txt"), root.into()], Some(&root.join("out")), &Selection::default()).unwrap();
     assert_eq!(names(&listing, root), ["b.txt", "a/z.txt", "c.txt"]);
     assert_eq!(listing.sources.iter().map(|source| source.in_folder).collect::<Vec<_>>(), [false, true, true]);
     let told = [("hidden", ".git"), ("binary", "logo.png"), ("link", "broken"), ("once", "b.txt"), ("output", "out")];
@@ -44,9 +44,11 @@ fn folders_are_walked_in_name_order_and_every_omission_is_told() {
     for (notice, (reason, name)) in listing.notices.iter().zip(told) {
         assert!(notice.contains(reason) && notice.ends_with(name), "{notice}");
     }
-    let known = discover_new(&[root.into()], None, &|path| path.ends_with("logo.png")).unwrap();
+    let known = discover_new(&[root.into()], None, &Selection::default(), &|path| path.ends_with("logo.png")).unwrap();
     assert!(names(&known, root).contains(&"logo.png"));
-    assert!(discover(&[root.join("gone")], None).unwrap_err().to_string().contains("no such file"));
+    assert!(
+        discover(&[root.join("gone")], None, &Selection::default()).unwrap_err().to_string().contains("no such file")
+    );
 }
 
 #[test]
@@ -61,7 +63,7 @@ fn any_file_name_can_be_stored() {
 #[test]
 fn in_a_folder_of_documents_a_file_is_a_record_and_an_index_is_passed_over() {
     let root = folder(&[("a.txt", b"\none\r\ntwo\rthree"), ("index.csv", b"file,grade\na.txt,3\n")]);
-    let sources = discover(&[root.path().into()], None).unwrap().sources;
+    let sources = discover(&[root.path().into()], None, &Selection::default()).unwrap().sources;
     let open = |index: usize, options: &ReadOptions| Outcome::of(Reader::open(&sources[index], options).unwrap(), 9);
     let document = open(0, &with_ids());
     assert_eq!((document.texts, document.labels), (vec!["\none\r\ntwo\nthree".into()], vec![sources[0].name.clone()]));
@@ -95,7 +97,7 @@ fn formats_are_told_by_content_and_prose_stays_text() {
     ];
     for (name, text, format) in cases {
         let root = folder(&[(name, text.as_bytes())]);
-        let source = &discover(&[root.path().join(name)], None).unwrap().sources[0];
+        let source = &discover(&[root.path().join(name)], None, &Selection::default()).unwrap().sources[0];
         assert_eq!(detect_format(source, &ReadOptions::default()), Ok(format), "{text}");
     }
 }

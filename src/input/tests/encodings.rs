@@ -58,7 +58,7 @@ fn a_given_encoding_overrules_detection() {
 
 #[test]
 fn foreign_files_are_named() {
-    assert!(read("a.csv", b"PK\x03\x04\x14\0", &ReadOptions::default()).message().contains("save it as CSV"));
+    assert!(read("a.xlsx", b"PK\x03\x04\x14\0", &ReadOptions::default()).message().contains("save it as CSV"));
 }
 
 #[test]

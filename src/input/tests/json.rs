@@ -82,3 +82,38 @@ fn whatever_serde_writes_is_read_back() {
         assert_eq!(read_both_ways(text.as_bytes(), &in_format(Format::Jsonl), &mut rng).texts, expected);
     }
 }
+
+#[test]
+fn a_star_reads_every_element_and_a_bar_the_first_that_is_there() {
+    let lines =
+        r#"{"m": [{"c": "a"}, {"r": 1}, {"c": null}, {"c": "b"}], "t": [["x", "y"], ["z"]], "e": "", "f": "g"}"#;
+    for (field, text) in
+        [("m.*.c", "a\nb"), ("t.*.*", "x\ny\nz"), ("t.*.0", "x\nz"), ("no|e|f|m.0.c", "g"), ("no,f", "g")]
+    {
+        assert_eq!(read("a", lines, &with_text(field)).texts, [text], "{field}");
+    }
+    assert!(read("a", lines, &with_text("m.*.no")).message().contains("\"m.*.c\""));
+    assert_eq!(read("a", r#"{"m": []}"#, &with_text("m.*.c")).texts, [""]);
+    let long = format!("{{\"t\": [{}\"end\"]}}", "\"a\",".repeat(200_000));
+    assert!(read("a", long, &with_text("t.*")).texts[0].ends_with("a\nend"));
+}
+
+#[test]
+fn the_elements_of_arrays_on_the_path_are_the_records() {
+    let lines = r#"{"data": [{"title": "A", "parts": [{"text": "a"}, {"text": "b", "title": "B"}]}, {"parts": []}, {"parts": [{}]}]}
+                   {"title": "C", "data": [{"parts": [{"text": "c"}]}]}"#;
+    let options = ReadOptions { label: Label::Field("title".into()), ..with_text("data.parts.text") };
+    let outcome = read("a", lines, &skipping(options));
+    assert!(outcome.texts == ["a", "b", "c"] && outcome.labels == ["A", "B", "C"], "{outcome:?}");
+    assert_eq!(outcome.rejected_lines(), [1]);
+    for arrays in ["[1, \"a\"]\n[2, \"b\"]\n", "[[1, \"a\"],\n [2, \"b\"]]"] {
+        assert_eq!(read("a", arrays, &with_text("1")).texts, ["a", "b"]);
+    }
+}
+
+#[test]
+fn the_inner_lines_of_a_bad_object_are_no_records() {
+    let lines = "{\"id\": oops, \"parts\": [\n  {\"text\": \"inner\"},\n  \"bare\"\n]}\n{\"text\": \"good\"}\n";
+    let outcome = read("a.jsonl", lines, &skipping(ReadOptions::default()));
+    assert!(outcome.texts == ["good"] && outcome.rejected_lines() == [1], "{outcome:?}");
+}

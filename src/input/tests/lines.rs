@@ -50,7 +50,7 @@ fn counts_are_not_taken_for_text_in_silence() {
     let quoted = read("a", "\"a \"\"\"\t\"5\"\n\"b c\"\t\"6\"\n", &ReadOptions::default());
     assert_eq!((quoted.texts, quoted.weights), (vec!["a \"".into(), "b c".into()], vec![5, 6]));
     let headed = read("a", "ngram\tcount\na b\t5\nb c\t6\n", &skipping(ReadOptions::default()));
-    assert_eq!((headed.rejected_lines(), headed.weights), (vec![1], vec![5, 6]));
+    assert_eq!((headed.rejected_lines(), headed.weights), (vec![], vec![5, 6]));
     let mixed = "a\t5\na b\t4\na b c\t3\n";
     assert!(read("a", mixed, &ReadOptions::default()).notices[0].contains("--format ngrams"));
     assert!(read("a.tsv", mixed, &ReadOptions::default()).message().contains("--format ngrams"));

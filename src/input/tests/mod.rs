@@ -5,6 +5,7 @@ mod discovery;
 mod encodings;
 mod json;
 mod lines;
+mod markup;
 mod newswire;
 mod parquet;
 mod reading;

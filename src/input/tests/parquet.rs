@@ -51,5 +51,5 @@ fn nested_columns_nulls_and_timestamps_are_read() {
 fn a_missing_column_or_a_cut_file_is_explained() {
     assert!(read("a", file(), &ReadOptions::default()).message().contains("\"id\", \"post.body\", \"at\""));
     assert!(read("a", &file()[..5000], &ReadOptions::default()).message().contains("not a whole, valid Parquet file"));
-    assert!(read("a", file(), &in_format(Format::Text)).message().contains("is a Parquet file"));
+    assert!(read("a", file(), &in_format(Format::Text)).message().contains("its format is parquet"));
 }

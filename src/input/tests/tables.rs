@@ -67,3 +67,40 @@ fn whatever_is_quoted_properly_is_read_back() {
         assert_eq!(outcome.texts, rows.iter().map(|row| row[1].clone()).collect::<Vec<_>>());
     }
 }
+
+#[test]
+fn whatever_is_escaped_by_backslashes_is_read_back() {
+    for mut rng in seeds(200) {
+        let mut cell = || mixture(&mut rng, &["a", ",", "\"", "\\", "\n", " "], 6);
+        let cells: Vec<_> = ["say \"x\" y".to_owned()].into_iter().chain((0..6).map(|_| cell() + "x")).collect();
+        let row = |cell: &String| format!("1,\"{}\"\n", cell.replace('\\', "\\\\").replace('"', "\\\""));
+        let text = format!("id,text\n{}", cells.iter().map(row).collect::<String>());
+        assert_eq!(read_both_ways(text.as_bytes(), &in_format(Format::Csv), &mut rng).texts, cells);
+    }
+}
+
+#[test]
+fn the_inner_lines_of_a_bad_row_are_no_records() {
+    for cell in
+        ["\"a \"b\" c\nx,inner\ny,end\"", "\"a \"b\", c\n\"x\" said,inner\ny,end\"", "\"5\" nails\nx,inner\ny,end\""]
+    {
+        let outcome = read("a.csv", format!("id,text\n1,{cell}\n2,\"good\"\n"), &skipping(ReadOptions::default()));
+        assert!(outcome.texts == ["good"] && outcome.rejected_lines() == [2], "{cell}: {outcome:?}");
+    }
+}
+
+#[test]
+fn columns_go_by_number_unless_a_header_has_numbers_for_names() {
+    for table in [
+        "1\ta, b\n2\tc\n",
+        "1;a, b\n2;c\n",
+        "\"x;y\",\"a, b\"\n2,c\n",
+        "0,1\n5,\"a, b\"\n6,c\n",
+        ",0,1\n0,5,\"a, b\"\n1,6,c\n",
+    ] {
+        assert_eq!(read("a", table, &with_text("1")).texts, ["a, b", "c"], "{table}");
+    }
+    assert_eq!(read("a.csv", "id,2020\n1,a\n", &with_text("2020")).texts, ["a"]);
+    assert_eq!(texts("a.csv", "Exported,2024-01-01\nid,text\n1,a\n"), ["a"]);
+    assert_eq!(read("a.csv", "a,b\n,x\ny,z\n", &with_text("a|b,none")).texts, ["x", "y"]);
+}

@@ -52,6 +52,7 @@ pub struct Glance {
     pub print: Fingerprint,
     /// Its start, decompressed.
     pub head: Vec<u8>,
+    pub is_damaged: bool,
 }
 
 impl Glance {
@@ -147,7 +148,8 @@ impl Content {
         self.edges = Some(xxh3_64(&edges));
         let head = Head::read(self.all(), HEAD_BYTES);
         self.check()?;
-        let Head { bytes: head, is_compressed } = head.map_err(|error| InputError::open(&self.name, &error))?;
+        let Head { bytes: head, is_compressed, is_damaged } =
+            head.map_err(|error| InputError::open(&self.name, &error))?;
         let length = head.len().checked_ilog2().map_or(0, |power| 1 << power);
         let print = Fingerprint {
             head: xxh3_64(&head[..length]),
@@ -156,13 +158,19 @@ impl Content {
             is_compressed,
             ends_line: edges.last().is_none_or(|byte| matches!(byte, b'\n' | b'\r')),
         };
-        Ok(Glance { print, head })
+        Ok(Glance { print, head, is_damaged })
     }
 
     /// Reads `raw` as `input` is read.
     pub fn reader(&self, raw: Bytes, input: &InputState, options: &ReadOptions) -> Result<Reader, Error> {
         let (format, is_open_ended) = (input.read.format.filter(|_| input.read.items > 0), input.is_open_ended);
-        let framing = Framing { is_local: self.is_local(), format, is_open_ended, breaks: &input.breaks };
+        let framing = Framing {
+            is_local: self.is_local(),
+            format,
+            is_open_ended,
+            breaks: &input.breaks,
+            format_1_items: input.format_1_items,
+        };
         let reader = Reader::framed(raw, &input.source, framing, options);
         if reader.is_err() {
             self.check()?;

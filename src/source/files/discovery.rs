@@ -9,7 +9,7 @@ use super::listing::Listed;
 use super::names::{file_name, lineages, originals};
 use super::probe::{Changed, Prober};
 use crate::error::{Error, ErrorKind};
-use crate::input::{Label, Passed, inner_name, is_binary};
+use crate::input::{Label, Passed, inner_name, is_stray_binary};
 use crate::metrics::unix_millis;
 use crate::remote::is_object;
 use crate::source::{Discovered, Terms};
@@ -188,7 +188,11 @@ impl Discovery<'_> {
         let (mut admitted, mut binary) = (Vec::new(), Vec::new());
         for file in new {
             let Listed { file: place, version, .. } = &file.listed;
-            if is_object(&place.path) && place.in_folder && is_binary(&file.glance.head) {
+            if is_object(&place.path)
+                && place.in_folder
+                && !file.glance.is_damaged
+                && is_stray_binary(&place.name, &file.glance.head)
+            {
                 binary.push(place.name.clone());
             } else if let Some(original) = self.original(file, &plain)? {
                 (self.notice)(format!(

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::names::{file_name, lineages};
 use crate::error::{Error, ErrorKind};
-use crate::input::{self, InputFile, Passed};
+use crate::input::{self, InputFile, Passed, Selection};
 use crate::remote::{Buckets, Object, is_object};
 use crate::source::{is_topic, is_url};
 use crate::store::{Checkpoint, FileVersion};
@@ -22,6 +22,7 @@ pub struct Listed {
 pub struct Lister<'a> {
     pub run: &'a Checkpoint,
     pub output: &'a Path,
+    pub selection: &'a Selection,
     pub buckets: &'a Buckets,
     pub notice: &'a dyn Fn(String),
 }
@@ -64,11 +65,12 @@ impl Lister<'_> {
         let (mut listed, mut passed) = (Vec::new(), BTreeMap::<Passed, BTreeSet<String>>::new());
         // An empty object holds no record, and mostly stands for a folder.
         for Object { key, bytes, modified, tag } in objects.into_iter().filter(|object| object.bytes > 0) {
-            let name = address.url(&key);
+            let (name, below) = (address.url(&key), key.get(address.key.len()..).unwrap_or_default());
             if let Some(run) = runs.iter().find(|&run| (run.is_empty() || run.ends_with('/')) && key.starts_with(run)) {
                 passed.entry(Passed::OtherRun).or_default().insert(address.url(run));
-            } else if key.get(address.key.len()..).unwrap_or_default().split('/').any(|part| part.starts_with('.')) {
-                passed.entry(Passed::Hidden).or_default().insert(name);
+            } else if let Some(reason) = self.selection.passes_path(below.trim_start_matches('/')).filter(|_| in_folder)
+            {
+                passed.entry(reason).or_default().insert(name);
             } else {
                 let version =
                     FileVersion { bytes, modified: (modified, 0), changed: (modified, 0), inode: tag, born: None };
@@ -79,6 +81,13 @@ impl Lister<'_> {
                 });
             }
         }
+        let mut verdicts =
+            input::companions(&listed.iter().map(|object| &*object.file.name).collect::<Vec<_>>()).into_iter();
+        listed.retain(|Listed { file, .. }| {
+            let is_known = || self.run.inputs.iter().any(|input| input.source.path == file.path);
+            let reason = verdicts.next().flatten().filter(|_| !is_known());
+            reason.map(|reason| passed.entry(reason).or_default().insert(file.name.clone())).is_none()
+        });
         passed.into_iter().for_each(|(reason, names)| (self.notice)(reason.notice(&Vec::from_iter(names))));
         Ok(listed)
     }
@@ -115,7 +124,7 @@ impl Lister<'_> {
                 self.check_missing(root)?;
             }
         }
-        let listing = input::discover_new(&local, Some(self.output), &|path| known.contains(path));
+        let listing = input::discover_new(&local, Some(self.output), self.selection, &|path| known.contains(path));
         // A root that has gone this very moment is found missing by the next look.
         let is_whole = || local.iter().all(|root| root.exists());
         let listing =

@@ -67,7 +67,8 @@ impl FileSource {
         let (mut memory, notices) =
             (self.memory.lock().unwrap_or_else(PoisonError::into_inner), RefCell::new(Vec::new()));
         let (terms, buckets, notice) = (&self.terms, &self.buckets, &|text| notices.borrow_mut().push(text));
-        let listed = Lister { run, output: &terms.output, buckets, notice }.list()?;
+        let selection = &terms.options.selection().map_err(Error::usage)?;
+        let listed = Lister { run, selection, output: &terms.output, buckets, notice }.list()?;
         let prober = Prober { options: &terms.options, buckets };
         let mut discovery = Discovery { terms, prober, run, notice, before: &memory, after: Memory::default() };
         let discovered = discovery.run(&listed)?;

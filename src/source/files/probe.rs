@@ -120,7 +120,9 @@ impl Prober<'_> {
     pub fn is_copy(&self, copy: &Changed, original: &Listed) -> Result<bool, Error> {
         // The glance has the original checked too, since a rotator may cut it at any moment.
         let contents = [self.content(copy)?, self.content(&self.glance(original.clone())?)?];
-        let [Ok(mut ours), Ok(mut theirs)] = contents.each_ref().map(|content| decompress(content.all())) else {
+        let [Ok(mut ours), Ok(mut theirs)] =
+            contents.each_ref().map(|content| decompress(content.all()).map(|unpacked| unpacked.bytes))
+        else {
             return Ok(false);
         };
         let block = |bytes: &mut Bytes| {

@@ -1,6 +1,7 @@
 //! Protection from corrupt files, on which the Parquet library may panic, or allocate whatever a count says.
 
 use std::cell::Cell;
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use parquet::basic::Encoding;
@@ -16,25 +17,33 @@ pub fn panic_is_caught() -> bool {
     GUARDED.get()
 }
 
-/// Runs a call into the library, and turns its panic into an error.
-pub fn guarded<T>(call: impl FnOnce() -> Result<T>) -> Result<T> {
+/// Runs a call into the Parquet or the Arrow library, and turns its panic into an error.
+pub fn guarded<T, E: From<io::Error>>(call: impl FnOnce() -> std::result::Result<T, E>) -> std::result::Result<T, E> {
     GUARDED.set(true);
     let outcome = catch_unwind(AssertUnwindSafe(call));
     GUARDED.set(false);
-    outcome.unwrap_or_else(|_| Err(ParquetError::General("its data is corrupt".into())))
+    outcome.unwrap_or_else(|_| Err(io::Error::other("its data is corrupt").into()))
 }
 
-/// The pages of a column that is no list, with their counts checked before a decoder makes room for them.
+/// The most values in a page of a list. A reader must hold all of a row at once.
+const MAX_LISTED: usize = 16 << 20;
+
+/// The pages of a column, with their counts checked before a decoder makes room for them.
 pub struct CheckedPages {
     pub pages: Box<dyn PageReader>,
-    /// The rows of the row group.
-    pub rows: usize,
+    /// The rows of the row group, or for a list the values that the file states and that are still to come.
+    pub values: usize,
     pub nullable: bool,
+    pub is_list: bool,
 }
 
 impl CheckedPages {
-    fn check(&self, page: &Page) -> Option<()> {
+    fn check(&mut self, page: &Page) -> Option<()> {
         let (bytes, count) = (page.buffer(), page.num_values() as usize);
+        let most = count.min(self.values);
+        if self.is_list && !page.is_dictionary_page() {
+            self.values = self.values.checked_sub(count).filter(|_| count <= MAX_LISTED)?;
+        }
         let streams = match page.encoding() {
             _ if page.is_dictionary_page() => return (count <= bytes.len()).then_some(()),
             Encoding::DELTA_LENGTH_BYTE_ARRAY => 1,
@@ -47,7 +56,8 @@ impl CheckedPages {
             }
             _ if !self.nullable => 0,
             Page::DataPage { def_level_encoding: Encoding::RLE, .. } => {
-                4 + u32::from_le_bytes(*bytes.first_chunk()?) as usize
+                let after = |at: usize| Some(at + 4 + u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?) as usize);
+                after(if self.is_list { after(0)? } else { 0 })?
             }
             _ => return None,
         };
@@ -55,7 +65,7 @@ impl CheckedPages {
         if values.is_empty() {
             return Some(());
         }
-        (0..streams).try_for_each(|_| pass_deltas(&mut values, count.min(self.rows)))
+        (0..streams).try_for_each(|_| pass_deltas(&mut values, most))
     }
 }
 

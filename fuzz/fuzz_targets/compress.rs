@@ -1,0 +1,3 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| streamsig_fuzz::read(streamsig_fuzz::Format::Text, &[b"\x1f\x9d", data].concat()));

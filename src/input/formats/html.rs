@@ -1,0 +1,98 @@
+//! Web pages. A file is a record, and its text is what a reader of the page would see.
+
+use html5gum::emitters::callback::{CallbackEmitter, CallbackEvent};
+use html5gum::{Span, Tokenizer};
+
+use super::markup::{Gap, Paragraphs};
+use super::text::FolderFields;
+use super::{Draft, Entry, Item, Parser, Place, Setting};
+use crate::input::detect;
+use crate::input::error::Halt;
+use crate::input::window::{Window, is_blank};
+use crate::settings::Format;
+
+pub const ENTRY: Entry = Entry {
+    format: Format::Html,
+    extensions: &["html", "htm", "xhtml"],
+    recognize: |sample, _| detect::is_page(sample.text.as_bytes()),
+    parser,
+};
+
+/// Elements whose content is not shown as text.
+pub const UNSEEN: [&str; 9] =
+    ["script", "style", "noscript", "template", "iframe", "noembed", "noframes", "svg", "select"];
+/// Elements that can stand inside a word. Any other starts a paragraph.
+#[rustfmt::skip]
+pub const INLINE: [&str; 30] = [
+    "a", "abbr", "acronym", "b", "bdi", "big", "cite", "code", "del", "dfn", "em", "font", "i", "ins", "kbd", "mark",
+    "nobr", "q", "s", "samp", "small", "span", "strong", "sub", "sup", "time", "tt", "u", "var", "wbr",
+];
+
+fn parser(setting: &Setting) -> Box<dyn Parser> {
+    Box::new(Page { fields: FolderFields::new(setting, "a web page"), done: false })
+}
+
+fn among(names: &[&'static str], name: &[u8]) -> Option<&'static str> {
+    names.iter().copied().find(|known| known.as_bytes() == name)
+}
+
+/// Writes the text of a page, a paragraph a line.
+pub fn write(page: &str, out: &mut Paragraphs) {
+    out.part(Gap::Paragraph);
+    out.by_layout = false;
+    // The element that hides what comes, and how many of its kind are open.
+    let (mut hidden, mut opening) = (None::<(&str, usize)>, None);
+    let mut emitter = CallbackEmitter::new(|event: CallbackEvent<'_>, _: Span<()>| -> Option<()> {
+        match (event, &mut hidden) {
+            (CallbackEvent::OpenStartTag { name }, _) => {
+                opening = among(&UNSEEN, name);
+                if among(&INLINE, name).is_none() {
+                    out.part(if name == b"img" || opening.is_some() { Gap::Space } else { Gap::Paragraph });
+                }
+            }
+            (CallbackEvent::CloseStartTag { self_closing }, hidden) => match (opening.take(), hidden) {
+                (Some("svg"), _) if self_closing => {}
+                (Some(name), Some((hiding, depth))) => *depth += usize::from(name == *hiding),
+                (name, hidden) => *hidden = hidden.or(name.map(|name| (name, 1))),
+            },
+            (CallbackEvent::EndTag { name }, Some((hiding, depth))) if name == hiding.as_bytes() => {
+                *depth -= 1;
+                hidden = hidden.filter(|(_, depth)| *depth > 0);
+            }
+            (CallbackEvent::EndTag { name }, None) if among(&INLINE, name).is_none() => out.part(Gap::Paragraph),
+            (CallbackEvent::String { value }, None) => out.push(&String::from_utf8_lossy(value), true),
+            _ => {}
+        }
+        None
+    });
+    emitter.naively_switch_states(true);
+    Tokenizer::new_with_emitter(page, emitter).for_each(drop);
+}
+
+struct Page {
+    fields: FolderFields,
+    done: bool,
+}
+
+impl Parser for Page {
+    fn next(&mut self, input: &mut Window, draft: &mut Draft) -> Result<Item, Halt> {
+        if self.done {
+            return Ok(Item::End);
+        }
+        let length = input.frame(|text, ended| ended.then_some(text.len()))?.unwrap_or_default();
+        self.done = true;
+        (draft.line, draft.place) = (1, Place::File);
+        let page = input.take(length)?;
+        if page.chars().all(is_blank) {
+            draft.count("empty files", 1);
+            return Ok(Item::End);
+        }
+        write(page, &mut Paragraphs::new(&mut draft.batch.strings));
+        draft.note_if_empty();
+        self.fields.finish(draft)
+    }
+
+    fn is_appendable(&self) -> bool {
+        false
+    }
+}
