@@ -5,11 +5,13 @@ import os
 import platform
 from pathlib import Path
 
-from . import baseline, cleaning, documents, ingest, meaning, readers, replay, scale, search, synonyms
+from . import baseline, cleaning, documents, ingest, main_path, meaning, readers, replay, scale, search, synonyms
 from .corpus import Corpus
 from .measure import Bench
 
 PARTS = {
+    "main": main_path.measure,
+    "large": main_path.measure_large,
     "ingest": ingest.measure,
     "readers": readers.measure,
     "scan": search.measure_scan,
@@ -24,7 +26,7 @@ PARTS = {
     "live": replay.measure_live,
     "baseline": baseline.measure,
 }
-NEED_A_BASELINE = {"readers", "cleaning", "replay", "months", "baseline"}
+NEED_A_BASELINE = {"main", "large", "readers", "cleaning", "replay", "months", "baseline"}
 
 
 def arguments() -> argparse.Namespace:

@@ -83,19 +83,32 @@ class Corpus:
         lines = itertools.islice(lines_of(self.tokenized), 0, None, step)
         return self._kept(f"every-{step}.txt", (line.encode() for line in lines))
 
-    def newswire(self, copies: int) -> Path:
-        """The text as it came, in Gigaword's markup and gzipped."""
+    def _stories(self) -> Iterator[str]:
+        """The text as it came, in Gigaword's markup."""
+        lines = self._lines()
+        for number in itertools.count():
+            story = list(itertools.islice(lines, LINES_IN_A_STORY))
+            if not story:
+                return
+            text = "".join(f"<P>\n{html.escape(line.strip(), quote=False)}\n</P>\n" for line in story)
+            yield f'<DOC id="BEN_ENG_20000101.{number:04}" type="story" >\n<TEXT>\n{text}</TEXT>\n</DOC>\n'
 
-        def stories() -> Iterator[str]:
-            lines = self._lines()
-            for number in itertools.count():
-                story = list(itertools.islice(lines, LINES_IN_A_STORY))
-                if not story:
-                    return
-                text = "".join(f"<P>\n{html.escape(line.strip(), quote=False)}\n</P>\n" for line in story)
-                yield f'<DOC id="BEN_ENG_20000101.{number:04}" type="story" >\n<TEXT>\n{text}</TEXT>\n</DOC>\n'
+    def newswire(self, copies: int) -> Path:
+        """One gzipped file, all of one month."""
 
         def members() -> Iterator[bytes]:
-            yield from itertools.repeat(gzip.compress("".join(stories()).encode(), 6), copies)
+            yield from itertools.repeat(gzip.compress("".join(self._stories()).encode(), 6), copies)
 
         return self._kept(f"newswire-{copies}.sgml.gz", members())
+
+    def months(self, copies: int, count: int) -> Path:
+        """A folder with a gzipped file for each month, as Gigaword has."""
+        folder = self.folder / f"months-{copies}-{count}"
+        folder.mkdir(parents=True, exist_ok=True)
+        if len(list(folder.iterdir())) < count:
+            stories = list(self._stories()) * copies
+            for at in range(count):
+                month, own = f"{2000 + at // 12}{1 + at % 12:02}", stories[len(stories) * at // count : len(stories) * (at + 1) // count]
+                text = "".join(own).replace("BEN_ENG_200001", f"BEN_ENG_{month}")
+                self._kept(f"{folder.name}/{month}.gz", [gzip.compress(text.encode(), 6)])
+        return folder

@@ -32,7 +32,7 @@ const PENDING_BYTES: usize = 1 << 18;
 pub struct Sketch {
     settings: Settings,
     extractor: Extractor,
-    combiner: Combiner<i16>,
+    combiner: Combiner,
     table: KeyTable,
     snapshot: Arc<sketch::Snapshot>,
 }

@@ -1,7 +1,7 @@
 //! The features of each word of a sentence: its neighbours.
 
 use super::Rules;
-use super::tokens::Sentence;
+use super::tokens::{Sentence, Token};
 use crate::settings::Features;
 use crate::sketch::{Amount, Contexts, Feature, Overflow, Role, Term, Terms, UpdateSink, multiversion};
 
@@ -48,27 +48,34 @@ impl Scratch {
     }
 }
 
+/// The default features, without a test or a copy for each token. There are at least two tokens.
+#[inline(always)]
+fn bigrams(sentence: &Sentence, whole: bool, sink: &mut impl UpdateSink) {
+    let term = |token: &Token, offset: i64| Terms::small(Feature::at_offset(token.hash, offset), 1);
+    if let ([first, second, ..], 0) = (&sentence.tokens[..], sentence.done) {
+        sink.add(sentence.key(first), Amount::once(1), &[term(second, 1)]);
+    }
+    for [left, token, right] in sentence.tokens.array_windows() {
+        sink.add(sentence.key(token), Amount::once(2), &[term(left, -1), term(right, 1)]);
+    }
+    if let ([.., before, last], true) = (&sentence.tokens[..], whole) {
+        sink.add(sentence.key(last), Amount::once(1), &[term(before, -1)]);
+    }
+}
+
 multiversion! {
     /// Gives an update for each token whose context is all there, and keeps what the next part of the sentence needs.
     pub fn of_sentence<S: UpdateSink>(rules: &Rules, sentence: &mut Sentence, whole: bool, scratch: &mut Scratch, sink: &mut S) {
         let (tokens, reach) = (&sentence.tokens[..], rules.features.reach().unwrap_or(1));
         let due = sentence.done..if whole { tokens.len() } else { tokens.len() - reach };
-        for token in tokens {
-            sink.expect(token.hash);
-        }
-        let plain = rules.features == Features::Bigram && rules.rarity.is_none();
-        scratch.start(rules, sentence);
-        for at in due {
-            if !rules.tracks(tokens[at].id) {
-                continue;
-            }
-            let key = sentence.key(&tokens[at]);
-            if plain && let Some([left, _, right]) = tokens.get(at.wrapping_sub(1)..at + 2) {
-                let terms = [Feature::at_offset(left.hash, -1), Feature::at_offset(right.hash, 1)];
-                sink.add(key, Amount::once(2), &[Terms::small(terms[0], 1), Terms::small(terms[1], 1)]);
-            } else {
+        if rules.features == Features::Bigram && rules.rarity.is_none() && rules.keys.is_none() && tokens.len() > 1 {
+            bigrams(sentence, whole, sink);
+        } else {
+            tokens.iter().for_each(|token| sink.expect(token.hash));
+            scratch.start(rules, sentence);
+            for at in due.filter(|&at| rules.tracks(tokens[at].id)) {
                 let terms = &scratch.around(rules, sentence, at, reach).0;
-                sink.add(key, Amount::once(terms.len()), terms);
+                sink.add(sentence.key(&tokens[at]), Amount::once(terms.len()), terms);
             }
         }
         if !whole {

@@ -44,8 +44,13 @@ impl<'t, 'a> Segmenter<'t, 'a> {
             range,
             #[inline(always)]
             |start, end, letters| {
-                if letters && self.ending == Ending::No {
+                let (is_plain, last) = (letters && self.ending == Ending::No, text.as_bytes()[end - 1]);
+                if is_plain && last.is_ascii_alphabetic() {
                     self.tokens.push(text, start, end);
+                } else if is_plain && matches!(last, b',' | b'.') && end - start > 1 {
+                    // A word and its mark, which is most of what is left.
+                    self.tokens.push(text, start, end - 1);
+                    self.token(text, end - 1..end, &text[start..end - 1]);
                 } else if text.as_bytes()[start..end].is_ascii() {
                     self.ascii(text, start..end);
                 } else {

@@ -9,8 +9,8 @@ fn mask(block: &[u8; 64], test: impl Fn(u8) -> bool) -> u64 {
     crate::sketch::pack_flags(&flags)
 }
 
-/// Calls `chunk(start, end, letters)` for each stretch of `bytes[range]`. With `LETTERS`, `letters` is true only for a
-/// stretch of ASCII letters, and for most of those.
+/// Calls `chunk(start, end, letters)` for each stretch of `bytes[range]`. With `LETTERS`, `letters` is true only if all
+/// bytes but the last are ASCII letters, and for most such stretches.
 #[inline(always)]
 pub fn chunks<const LETTERS: bool>(bytes: &[u8], range: Range<usize>, mut chunk: impl FnMut(usize, usize, bool)) {
     // The start of a stretch that runs on from an earlier block.
@@ -34,7 +34,7 @@ pub fn chunks<const LETTERS: bool>(bytes: &[u8], range: Range<usize>, mut chunk:
                 None => {
                     let start = starts.trailing_zeros() as usize;
                     starts &= starts.wrapping_sub(1);
-                    (base + start, LETTERS && (others & ((1 << end) - 1)) >> start == 0)
+                    (base + start, LETTERS && (others & ((1 << (end - 1)) - 1)) >> start == 0)
                 }
             };
             chunk(start, base + end, letters);

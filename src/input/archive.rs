@@ -3,6 +3,7 @@
 //! Both libraries lend out a member only while the archive is borrowed. So each archive is walked by a thread of its own,
 //! which sends the members in blocks, and ends when the archive is dropped.
 
+use std::collections::BTreeMap;
 use std::io::{self, BufReader, Cursor, Read, Seek};
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver, SyncSender};
@@ -163,7 +164,8 @@ struct Walk {
     /// Whether a README is data is known only when all names are, so it waits here.
     cards: Vec<(String, Vec<u8>)>,
     held_bytes: u64,
-    has_structured_data: bool,
+    /// For each folder with structured data, one such path that is columnar and one that is not.
+    structured: BTreeMap<(String, bool), String>,
 }
 
 impl Walk {
@@ -177,7 +179,7 @@ impl Walk {
             passed,
             cards: Vec::new(),
             held_bytes: 0,
-            has_structured_data: false,
+            structured: BTreeMap::new(),
         }
     }
 
@@ -204,36 +206,49 @@ impl Walk {
     }
 
     /// The path of an entry within the archive and its full name, unless it is passed over.
-    fn admit(&mut self, path: &str, is_file: bool) -> Option<(String, String)> {
+    fn admit(&mut self, path: &str, is_file: bool) -> io::Result<Option<(String, String)>> {
         let path =
             path.split(['/', '\\']).filter(|part| !matches!(*part, "" | "." | "..")).collect::<Vec<_>>().join("/");
         let name = format!("{}/{path}", self.name);
+        if path.contains("_delta_log/00000000000000000001.") {
+            return Err(io::Error::other(
+                "it holds a Delta Lake table, which may have replaced some of its files\nUnpack it first.",
+            ));
+        }
         match self.selection.passes_path(&path).or((!is_file).then_some(Passed::Special)) {
             Some(reason) => self.passed.note(reason, name),
-            None => return Some((path, name)),
+            None => return Ok(Some((path, name))),
         }
-        None
+        Ok(None)
     }
 
     fn member(&mut self, (path, name): (String, String), size: u64, bytes: impl Read) -> io::Result<()> {
         let file_name = path.rsplit('/').next().unwrap_or(&path);
-        if selection::is_card(file_name)
+        if selection::may_be_companion(file_name)
             && self.held_bytes.saturating_add(size).saturating_add(TAR_BLOCK) <= MAX_HELD_BYTES
         {
             let mut held = Vec::new();
             bytes.take(size + 1).read_to_end(&mut held)?;
             self.held_bytes += size + TAR_BLOCK;
-            self.cards.push((name, held));
+            self.cards.push((path, held));
             return Ok(());
         }
-        self.has_structured_data |= selection::is_structured(file_name);
+        if selection::is_structured(file_name) {
+            let folder = path[..path.len() - file_name.len()].to_owned();
+            self.structured.entry((folder, selection::is_columnar(file_name))).or_insert_with(|| path.clone());
+        }
         self.send_member(name, size, bytes)
     }
 
     fn finish(&mut self) -> io::Result<()> {
-        for (name, bytes) in std::mem::take(&mut self.cards) {
-            if self.has_structured_data {
-                self.passed.note(Passed::Card, name);
+        let cards = std::mem::take(&mut self.cards);
+        let paths: Vec<&str> =
+            cards.iter().map(|(path, _)| path).chain(self.structured.values()).map(String::as_str).collect();
+        let verdicts = selection::companions(&paths);
+        for ((path, bytes), verdict) in cards.into_iter().zip(verdicts) {
+            let name = format!("{}/{path}", self.name);
+            if let Some(reason) = verdict {
+                self.passed.note(reason, name);
             } else {
                 self.send_member(name, bytes.len() as u64, &bytes[..])?;
             }
@@ -259,7 +274,7 @@ impl Walk {
                 return Err(io::Error::other(format!(
                     "its member {path} is stored as a sparse file\nUnpack it first."
                 )));
-            } else if let Some(names) = self.admit(&path, kind.is_file() || kind.is_contiguous()) {
+            } else if let Some(names) = self.admit(&path, kind.is_file() || kind.is_contiguous())? {
                 self.member(names, entry.size(), entry)?;
             }
         }
@@ -284,7 +299,7 @@ impl Walk {
             // Most tools write UTF-8 without the flag that says so.
             let path = str::from_utf8(entry.name_raw()).map_or(path, Into::into);
             drop(entry);
-            let Some(names) = (!is_folder).then(|| self.admit(&path, is_file)).flatten() else { continue };
+            let Some(names) = (!is_folder).then(|| self.admit(&path, is_file)).transpose()?.flatten() else { continue };
             let unreadable =
                 |error| io::Error::other(format!("its member {path} cannot be read ({error})\nUnpack it first."));
             let entry = archive.by_index(index).map_err(unreadable)?;

@@ -67,6 +67,8 @@ pub struct Decoder {
     pub remarks: Remarks,
     /// If it is set, it follows the decoding.
     pub shifts: Option<Shifts>,
+    /// What the input says of itself. It counts only if the input is not UTF-8.
+    pub declared: Option<&'static Encoding>,
     given: Option<&'static Encoding>,
     mode: Mode,
     /// Whether the supply holds nothing that can be decoded without more.
@@ -80,6 +82,7 @@ impl Decoder {
             supply,
             remarks: Remarks::default(),
             shifts: None,
+            declared: None,
             given,
             mode: Mode::Start,
             starved: false,
@@ -162,7 +165,9 @@ impl Decoder {
     }
 
     fn detect(&mut self) {
-        let encoding = guess(self.supply.sample(SAMPLE));
+        let sample = self.supply.sample(SAMPLE);
+        let is_utf8 = str::from_utf8(without_unfinished(sample)).is_ok();
+        let encoding = self.declared.filter(|_| !is_utf8).unwrap_or_else(|| guess(sample));
         self.starved = false;
         self.mode = if encoding == UTF_8 {
             Mode::Utf8
@@ -181,13 +186,37 @@ impl Decoder {
     }
 }
 
-/// A whole document. Valid UTF-8 is taken as that, since many pages state an encoding that they no longer have.
-pub fn whole<'a>(bytes: &'a [u8], label: Option<&str>) -> Cow<'a, str> {
+/// The label after the first `charset=`.
+pub fn charset_in(text: &[u8]) -> Option<&str> {
+    let at = text.windows(8).position(|window| window.eq_ignore_ascii_case(b"charset="))? + 8;
+    let label = text[at..].strip_prefix(b"\"").or(text[at..].strip_prefix(b"'")).unwrap_or(&text[at..]);
+    let length = label.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(byte)).count();
+    str::from_utf8(&label[..length]).ok()
+}
+
+/// What a web page says of its own encoding, in a `<meta>` near its start.
+pub fn declared_charset(page: &[u8]) -> Option<&str> {
+    let tags = page[..page.len().min(4096)].split(|byte| *byte == b'<');
+    let mut metas = tags.filter(|tag| tag.get(..4).is_some_and(|name| name.eq_ignore_ascii_case(b"meta")));
+    metas.find_map(charset_in).filter(|label| !label.contains("16"))
+}
+
+/// A whole document, and its stray bytes. Valid UTF-8 is taken as that, since many pages state an encoding that they no
+/// longer have.
+pub fn whole<'a>(bytes: &'a [u8], label: Option<&str>) -> (Cow<'a, str>, u64) {
     let stated = label.and_then(|label| encoding_named(label).ok());
-    match simdutf8::basic::from_utf8(bytes) {
-        Ok(text) if stated.is_none_or(Encoding::is_ascii_compatible) => text.trim_start_matches('\u{feff}').into(),
-        _ => stated.unwrap_or_else(|| guess(bytes)).decode(bytes).0,
+    if let Some(text) =
+        simdutf8::basic::from_utf8(bytes).ok().filter(|_| stated.is_none_or(Encoding::is_ascii_compatible))
+    {
+        return (text.trim_start_matches('\u{feff}').into(), 0);
     }
+    let encoding = stated.filter(|stated| *stated != UTF_8).unwrap_or_else(|| guess(bytes));
+    if encoding != UTF_8 || Encoding::for_bom(bytes).is_some_and(|(marked, _)| marked != UTF_8) {
+        return (encoding.decode(bytes).0, 0);
+    }
+    let (mut text, mut strays) = (String::new(), 0);
+    mend_utf8(bytes, false, &mut text, &mut strays);
+    (text.into(), strays)
 }
 
 fn guess(sample: &[u8]) -> &'static Encoding {

@@ -107,18 +107,17 @@ pub fn looks_binary(head: &[u8]) -> bool {
 }
 
 /// Whether the name promises something that is read, so that other content is damage.
-fn claims_data(name: &str, head: &[u8]) -> bool {
+fn claims_data(name: &str) -> bool {
     let is_archive = ["tar", "tgz", "tbz2", "txz", "zip"].contains(&&*extension(name));
-    let is_unnamed_stream = inner_name(name) != name && extension(name).is_empty() && !head.is_empty();
-    by_name(name).is_some() || extension(name) == "txt" || is_archive || is_unnamed_stream
+    by_name(name).is_some() || extension(name) == "txt" || is_archive
 }
 
 /// Whether a file in a folder is no text and does not claim to be, as a picture is. Only such a file is passed over.
 /// Anything else is read, or refused as it would be if it were named.
 pub fn is_stray_binary(name: &str, head: &[u8]) -> bool {
     let is_readable = by_magic(head).is_some() || Container::of(head).is_some();
-    let is_part = name.rsplit('/').next().is_some_and(|name| name.starts_with("part-"));
-    (foreign(name, head).is_some() || !is_readable && looks_binary(head)) && !claims_data(name, head) && !is_part
+    let is_part = name.rsplit('/').next().is_some_and(|name| name.starts_with("part-") && !name.contains('.'));
+    (foreign(name, head).is_some() || !is_readable && looks_binary(head)) && !claims_data(name) && !is_part
 }
 
 /// Why an input cannot be read, and what to do about it.
@@ -140,7 +139,7 @@ pub fn refusal(name: &str, head: &[u8], options: &ReadOptions) -> Option<String>
         }
         (None, _)
             if is_page(head)
-                && claims_data(name, head)
+                && (claims_data(name) || inner_name(name) != name)
                 && !matches!(by_name(name), Some(Format::Html))
                 && extension(name) != "txt" =>
         {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::compression::Head;
+use super::compression::{Head, inner_name};
 use super::detect;
 use super::error::InputError;
 use super::selection::{Passed, PassedOver, Selection, companions, printable_name};
@@ -168,7 +168,9 @@ impl Walk<'_> {
 /// Whether a file that was merely found in a folder can be passed over.
 fn is_binary(path: &Path, name: &str) -> io::Result<bool> {
     let head = Head::read(Box::new(File::open(path)?), HEAD)?;
-    Ok(!head.is_damaged && detect::is_stray_binary(name, &head.bytes))
+    Ok(!head.is_damaged
+        && (head.is_compressed || inner_name(name) == name)
+        && detect::is_stray_binary(name, &head.bytes))
 }
 
 /// A Delta Lake table keeps the files that it has replaced, so reading all would count their rows again.

@@ -4,6 +4,7 @@ mod choosing;
 mod members;
 #[cfg(feature = "kafka")]
 mod messages;
+mod part;
 mod rewriting;
 
 use std::fs::{self, File};
@@ -98,8 +99,8 @@ pub struct Reader {
     earlier_items: u64,
     expansion: Expansion,
     format_1_items: u64,
-    /// Whether each message of a topic is a little input of its own.
-    reads_messages: bool,
+    /// Whether it reads messages or a part of a file, each of which would repeat the same notices.
+    is_fragment: bool,
 }
 
 enum Step {
@@ -195,7 +196,7 @@ impl Reader {
             earlier_items: 0,
             expansion,
             format_1_items: 0,
-            reads_messages: false,
+            is_fragment: false,
         })
     }
 
@@ -367,8 +368,7 @@ impl Reader {
         let label = text.end..batch.strings.len();
         let number = self.position.items;
         batch.records.push(Record { number, line: *line, time: *time, weight: *weight, hash, text, label });
-        self.position.advance(hash);
-        self.position.landmarks.note(hash);
+        self.position.pass_record(hash);
     }
 
     fn located(&self, halt: Halt) -> InputError {

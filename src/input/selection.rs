@@ -159,17 +159,19 @@ impl Selection {
     }
 }
 
-/// What Spark, Hadoop, Hive and downloaders write beside the data, or before it is whole.
+/// What Spark, Hadoop, Hive, `datasets` and downloaders write beside the data, or before it is whole.
 fn is_marker(name: &str) -> bool {
     const NAMES: [&str; 7] =
         ["_SUCCESS", "_temporary", "_metadata", "_common_metadata", "_spark_metadata", "_delta_log", "_logs"];
+    let fingerprint = name.strip_prefix("cache-").filter(|_| name.ends_with(".arrow")).and_then(|rest| rest.get(..16));
     NAMES.contains(&name)
+        || fingerprint.is_some_and(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()))
         || ["_started_", "_committed_", "_tmp.", "_task_tmp."].iter().any(|start| name.starts_with(start))
         || ["._COPYING_", "_$folder$", ".incomplete", ".crdownload"].iter().any(|end| name.ends_with(end))
 }
 
 /// A README or the like, or what Hugging Face's `datasets` writes to describe a dataset.
-pub fn is_card(name: &str) -> bool {
+fn is_card(name: &str) -> bool {
     const STEMS: [&str; 8] =
         ["readme", "license", "licence", "copying", "citation", "changelog", "notice", "dataset_card"];
     const NAMES: [&str; 6] = [
@@ -191,6 +193,15 @@ pub fn is_structured(name: &str) -> bool {
     by_name(name).is_some_and(|format| format != Format::Html) && !is_card(name)
 }
 
+pub fn is_columnar(name: &str) -> bool {
+    matches!(by_name(name), Some(Format::Parquet | Format::Arrow))
+}
+
+/// Whether [`companions`] could leave a file of this name out.
+pub fn may_be_companion(name: &str) -> bool {
+    is_card(name) || name == "state.json" || name.starts_with('_') && !is_columnar(name)
+}
+
 /// Why each of the files of one folder tree is left out for what stands beside it, if it is.
 pub fn companions(paths: &[&str]) -> Vec<Option<Passed>> {
     fn folders(path: &str) -> impl Iterator<Item = &str> {
@@ -199,7 +210,6 @@ pub fn companions(paths: &[&str]) -> Vec<Option<Passed>> {
     let holding = |wanted: &dyn Fn(&str) -> bool| -> HashSet<&str> {
         paths.iter().filter(|path| wanted(file_name(path))).flat_map(|path| folders(path)).collect()
     };
-    let is_columnar = |name: &str| matches!(by_name(name), Some(Format::Parquet | Format::Arrow));
     let structured = holding(&is_structured);
     let columnar = holding(&|name| is_columnar(name) && !name.starts_with('_'));
     let saved: HashSet<&str> = paths.iter().filter_map(|path| path.strip_suffix("dataset_info.json")).collect();
@@ -207,10 +217,9 @@ pub fn companions(paths: &[&str]) -> Vec<Option<Passed>> {
         let name = file_name(path);
         let folder = &path[..path.len() - name.len()];
         let is_in_dataset = saved.contains(folder) && columnar.contains(folder);
-        let is_cache = is_in_dataset && (name.starts_with("cache-") || name.starts_with("tmp"));
         // Spark and pyarrow leave out what starts with an underscore.
         let is_private = !is_columnar(name) && name.starts_with('_') && columnar.contains(folder);
-        if is_cache || is_private {
+        if is_private {
             Some(Passed::Marker)
         } else {
             (is_card(name) && structured.contains(folder) || is_in_dataset && name == "state.json")

@@ -60,6 +60,11 @@ impl Supply {
         Ok(Self::new(Origin::File(bytes), expansion))
     }
 
+    /// For bytes that are known not to be compressed.
+    pub fn plain(bytes: Vec<u8>) -> Self {
+        Self::new(Origin::File(Box::new(io::Cursor::new(bytes))), Expansion::default())
+    }
+
     /// For a member of the archive that has this `expansion`.
     pub fn member(raw: Bytes, expansion: &Expansion) -> io::Result<Self> {
         Ok(Self::new(Origin::File(unpack(raw, expansion, Provenance::Member)?.bytes), expansion.clone()))

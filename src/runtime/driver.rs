@@ -127,10 +127,15 @@ fn distinct_readers<'p>(
     all: &'p [&'p Progress],
     cause: Option<&Error>,
 ) -> Result<&'p [&'p Progress], Error> {
-    if !matches!(order, Order::Splits(order) if order.inputs.iter().any(|input| input.1.is_none())) {
-        return Ok(all);
-    } else if all.windows(2).all(|two| two[0].positions == two[1].positions) {
-        return Ok(&all[..all.len().min(1)]);
+    match order {
+        // The account of a replay by date has already passed the pieces that could not be read.
+        Order::Pieces(_) if cause.is_some() => {}
+        Order::Splits(order) if order.inputs.iter().any(|input| input.1.is_none()) => {
+            if all.windows(2).all(|two| two[0].positions == two[1].positions) {
+                return Ok(&all[..all.len().min(1)]);
+            }
+        }
+        _ => return Ok(all),
     }
     let cause = cause.map_or("the processes see different contents in an input".into(), Error::to_string);
     Err(Error::new(ErrorKind::InputChanged, format!("{cause}\nThe last checkpoint is whole; go on with --resume.")))

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::context::Context;
 use super::feed::{Order, Progress, Take, Taken};
 use super::ledger::Findings;
+use super::parts;
 use super::peers::Peers;
 use crate::error::Error;
 use crate::flow::Graph;
@@ -22,6 +23,27 @@ pub struct Report {
     /// An input that could not be read.
     pub error: Option<Error>,
     pub took: Duration,
+}
+
+fn send(
+    taken: Taken,
+    findings: &mut Findings,
+    ticks: bool,
+    graph: &mut Graph,
+    peers: &mut Peers<'_>,
+) -> Result<(), Error> {
+    let Taken { mut batch, input, order, late } = taken;
+    findings.take_from(&mut batch);
+    let tally = Tally { records: batch.records.len() as u64, late, ..Tally::default() };
+    findings.add(Findings { tally, digest: batch.digest(), ..Findings::default() });
+    graph.send_records(batch, input, order);
+    peers.step()?;
+    if ticks {
+        graph.tick();
+        peers.step()?;
+        peers.wait_while(None, || graph.is_too_far_ahead())?;
+    }
+    Ok(())
 }
 
 /// Returns when all workers have ended the phase, and all that they sent is in the sums.
@@ -40,20 +62,16 @@ pub fn read(
     let (began, mut report) = (Instant::now(), Report::default());
     // Lossy counters sort all of a phase's updates, which must then have one time.
     let ticks = context.job.run.settings.counters == Counters::Exact;
+    let mut parted = None;
+    if let Order::Parts(order) = order
+        && let Some(input) = run.input(order.input)
+    {
+        let add = |taken, peers: &mut Peers<'_>| send(taken, &mut report.findings, ticks, graph, peers);
+        parted = Some(parts::read(context, (*order, input), peers, add)?);
+    }
     loop {
         match context.feed.take(order, began) {
-            Ok(Take::Batch(Taken { mut batch, input, order, late })) => {
-                report.findings.take_from(&mut batch);
-                let tally = Tally { records: batch.records.len() as u64, late, ..Tally::default() };
-                report.findings.add(Findings { tally, digest: batch.digest(), ..Findings::default() });
-                graph.send_records(batch, input, order);
-                peers.step()?;
-                if ticks {
-                    graph.tick();
-                    peers.step()?;
-                    peers.wait_while(None, || graph.is_too_far_ahead())?;
-                }
-            }
+            Ok(Take::Batch(taken)) => send(taken, &mut report.findings, ticks, graph, peers)?,
             Ok(Take::Wait(until)) => {
                 if ticks {
                     graph.keep_up();
@@ -70,5 +88,9 @@ pub fn read(
     // A stream may stand still now, and the metrics should show its keys meanwhile.
     graph.measure(matches!(order, Order::Stream(_)) && report.findings.tally.records > 0);
     peers.wait_while(None, || !graph.is_summed())?;
-    Ok(Report { progress: leads_process.then(|| context.feed.end(order)), took: began.elapsed(), ..report })
+    Ok(Report {
+        progress: leads_process.then(|| parted.unwrap_or_else(|| context.feed.end(order))),
+        took: began.elapsed(),
+        ..report
+    })
 }

@@ -170,6 +170,9 @@ impl<'a> Planner<'a> {
                 calendar: Calendar { unit, now: self.schedule.now },
                 known_only: catching_up,
                 name: self.spool_name,
+                // A followed log may rotate between two readings. Many processes would each parse all of a file to get at
+                // their share, while they can share out a spool.
+                copies: self.context.job.follows() || self.context.processes > 2,
             },
         );
         let Some((replay, findings)) = Replay::index(self.context, &mut ledger.state, pass, peers)? else {

@@ -1,4 +1,5 @@
-//! A replay by date: one pass sets the records aside by period, and the epochs are then read from there.
+//! A replay by date. One pass finds the period of every record, since no epoch can be published while a later file may
+//! still add to it. The epochs are then read from the files again, or from a spool where a file is not in date order.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::task::Waker;
@@ -8,10 +9,12 @@ use serde::{Deserialize, Serialize};
 use super::context::Context;
 use super::feed::{Piece, SpoolWriter};
 use super::horizon::{Calendar, Extent};
+use super::in_place::{InPlace, keeps_too_many_open};
 use super::ledger::Findings;
 use super::peers::{Failure, Peers};
 use crate::error::Error;
 use crate::input::{InputError, Position, REJECTED, Reject};
+use crate::remote::is_object;
 use crate::settings::OnBadRecord;
 use crate::source::{self, Next};
 use crate::store::{Checkpoint, InputState, Stretch};
@@ -44,6 +47,8 @@ pub struct PassOrder {
     pub known_only: bool,
     /// The workers' spool files have this name, plus their index.
     pub name: u64,
+    /// Whether all records go to the spool, even those that are in date order.
+    pub copies: bool,
 }
 
 struct Pass<'a> {
@@ -57,7 +62,10 @@ impl Pass<'_> {
     fn read(&mut self, number: u32, input: &InputState) -> Result<(), Error> {
         let (observer, mut reader) = (&self.context.observer, self.context.replayable.open(input, Waker::noop())?);
         let (known, mut replayed, mut bytes) = (input.stretches.last().map_or(0, |last| last.end.items), 0u64, 0);
-        let PassOrder { calendar, known_only, .. } = self.order;
+        let PassOrder { calendar, known_only, copies, .. } = self.order;
+        // A second reading of a bucket or a topic would cost more than the copy.
+        let copies = copies || !input.is_file() || is_object(&input.source.path);
+        let mut in_place = InPlace::new(number, copies, calendar.unit.period(calendar.now / 1000) + 1);
         loop {
             // No batch lies across the end of what is known, whose rejects have been counted.
             let known_items = known.checked_sub(reader.position().items).filter(|&items| items > 0);
@@ -66,16 +74,22 @@ impl Pass<'_> {
                 self.indexed.interrupted = true;
                 return Ok(());
             }
-            for record in batch.records.iter().filter(|record| record.number < known || !known_only) {
-                let period = calendar.unit.period(record.time.unwrap_or_default());
+            let periods: Vec<i64> =
+                batch.records.iter().map(|record| calendar.unit.period(record.time.unwrap_or_default())).collect();
+            in_place.begin(&periods);
+            for (record, &period) in
+                batch.records.iter().zip(&periods).filter(|(record, _)| record.number < known || !known_only)
+            {
                 let stretch = input.stretches.partition_point(|stretch| stretch.end.items <= record.number);
                 match input.stretches.get(stretch) {
                     Some(known) if known.horizon.is_some_and(|horizon| period >= horizon) => {}
                     Some(known) if (period, record.number) < known.next => {
                         replayed = replayed.wrapping_add(record.hash)
                     }
+                    _ if in_place.take(stretch as u32, period, &batch, record) => continue,
                     _ => self.spool.push((number, stretch as u32, period), &batch, record)?,
                 }
+                in_place.interrupt();
             }
             if reader.position().items > known && !known_only {
                 self.indexed.findings.take_from(&mut batch);
@@ -89,6 +103,7 @@ impl Pass<'_> {
             return Err(source::changed(&input.source.path));
         }
         self.indexed.ends.extend((!known_only).then_some((number, reader.position())));
+        self.indexed.pieces.extend(in_place.finish());
         Ok(self.spool.flush()?)
     }
 }
@@ -101,7 +116,7 @@ impl Replay {
         order: PassOrder,
         peers: &mut Peers<'_>,
     ) -> Result<Option<(Self, Findings)>, Failure> {
-        let PassOrder { calendar, known_only, name } = order;
+        let PassOrder { calendar, known_only, name, .. } = order;
         let mut inputs: Vec<_> =
             state.unfinished().filter(|(_, input)| !known_only || !input.stretches.is_empty()).collect();
         inputs.sort_by_key(|(_, input)| std::cmp::Reverse(input.stamp.bytes));
@@ -111,8 +126,8 @@ impl Replay {
         let error = own.try_for_each(|(number, input)| pass.read(number, input)).err();
         let Pass { spool, mut indexed, .. } = pass;
         indexed.interrupted |= error.as_ref().is_some_and(Error::is_transient) && context.is_ending();
-        let pieces = spool.finish();
-        let all = peers.gather(Indexed { pieces, error, ..indexed })?;
+        indexed.pieces.extend(spool.finish());
+        let all = peers.gather(Indexed { error, ..indexed })?;
         if all.iter().any(|part| part.interrupted) {
             return Ok(None);
         } else if let Some(error) = all.iter().find_map(|part| part.error.clone()) {
@@ -124,6 +139,10 @@ impl Replay {
             pieces.extend(part.pieces);
             ends.extend(part.ends);
             findings.add(part.findings);
+        }
+        if keeps_too_many_open(&pieces) {
+            context.observer.metrics.start_pass(state.unread_bytes(), true);
+            return Self::index(context, state, PassOrder { copies: true, ..order }, peers);
         }
         let (horizon, far) = take_far_pieces(&mut pieces, state, calendar);
         if !far.is_empty() {
@@ -219,8 +238,9 @@ fn take_far_pieces(pieces: &mut Vec<Piece>, state: &Checkpoint, calendar: Calend
 fn reject(pieces: &[Piece], state: &Checkpoint, calendar: Calendar, context: &Context) -> Result<Findings, Error> {
     let (run, mut findings) = (&context.job.run, Findings::default());
     for piece in pieces {
-        let (batch, cause) = (piece.read(&run.folder.spool_path())?, calendar.cause(piece.period));
-        let file = state.input(piece.input).map(|input| input.source.name.clone()).unwrap_or_default();
+        let Some(input) = state.input(piece.input) else { continue };
+        let (batch, cause) = (context.feed.pieces.read_alone(piece, input)?, calendar.cause(piece.period));
+        let file = &input.source.name;
         for record in &batch.records {
             let (file, line, cause) = (file.clone(), record.line, cause.clone());
             if run.settings.on_bad_record == OnBadRecord::Stop {

@@ -7,10 +7,12 @@ use std::time::Duration;
 use super::context::Context;
 use super::feed::{Dates, Order, Progress, SplitOrder, StreamOrder, StreamStatus};
 use super::horizon::{Calendar, Extent};
+use super::parts::{PartOrder, may_have_parts};
 use super::replay::Replay;
 use crate::settings::{CalendarUnit, EpochRule, OnBadRecord};
 use crate::sketch::Counters;
-use crate::store::Checkpoint;
+use crate::source::PART_BYTES;
+use crate::store::{Checkpoint, FileVersion, InputState};
 
 /// How long a phase should last. It bounds the wait for a signal, a checkpoint or the end of a wall epoch.
 const PHASE: Duration = Duration::from_millis(500);
@@ -33,6 +35,10 @@ pub struct Schedule {
     batches: usize,
     /// The process that reads each input alone, if one does.
     readers: HashMap<u32, usize>,
+    /// Whether a file may be parsed in parts. A document needs its number, which its part does not know.
+    takes_parts: bool,
+    /// For each file that has been: its version then, and the next part if it can go on so.
+    parts: HashMap<u32, (FileVersion, Option<u64>)>,
     pub replay: Replay,
     /// Of each process. Empty until the run has come to its streams.
     streams: Vec<StreamStatus>,
@@ -55,6 +61,9 @@ impl Schedule {
             phase: PHASE.min(wall).min(job.flags.checkpoint_interval()),
             batches: 2 * context.workers,
             readers: HashMap::new(),
+            // One reader keeps two workers busy.
+            takes_parts: (context.processes > 1 || context.workers > 2) && !job.run.settings.is_documents(),
+            parts: HashMap::new(),
             replay: Replay::default(),
             streams: Vec::new(),
             first_stream: 0,
@@ -135,8 +144,28 @@ impl Schedule {
                     .collect()
             }
         };
+        let is_alone =
+            |input: &(u32, Option<usize>)| input.1.is_none() || self.processes == 1 && inputs.len() < self.workers;
+        let is_free = self.takes_parts && !self.in_order && self.room(state) == u64::MAX;
+        let mut shared =
+            inputs.iter().filter(|input| is_free && is_alone(input)).filter_map(|input| state.input(input.0));
+        if let Some(order) = shared.find_map(|input| self.part_order(input)) {
+            return Some(Plan { period: self.period(state, first.into()), order: Order::Parts(order) });
+        }
         let order = Order::Splits(SplitOrder { inputs, batches: self.batches, records: self.room(state) });
         Some(Plan { period: self.period(state, first.into()), order })
+    }
+
+    /// Only a file that this call has read in parts from its start can go on so, since a position has no offset.
+    fn part_order(&self, input: &InputState) -> Option<PartOrder> {
+        let first = match self.parts.get(&input.number) {
+            Some((version, next)) => {
+                next.filter(|next| *version == input.stamp && next * PART_BYTES < version.bytes)?
+            }
+            None => (input.read.items == 0 && may_have_parts(input)).then_some(0)?,
+        };
+        // A part is two batches.
+        Some(PartOrder { input: input.number, first, rounds: (self.batches / self.workers).div_ceil(2) })
     }
 
     pub fn has_streams(&self) -> bool {
@@ -181,6 +210,11 @@ impl Schedule {
             self.replay.advance(state, pieces.len());
             (spent, bytes) =
                 (pieces.len() == self.batches * self.processes, pieces.iter().map(|piece| piece.bytes).sum());
+        }
+        if let Order::Parts(order) = order {
+            self.parts.retain(|number, _| state.input(*number).is_some_and(|input| !input.finished));
+            let next = progress.first().and_then(|progress| progress.next_part);
+            self.parts.extend(state.input(order.input).map(|input| (order.input, (input.stamp, next))));
         }
         for (known, progress) in self.streams.iter_mut().zip(progress) {
             *known = progress.stream.unwrap_or(*known);

@@ -20,6 +20,8 @@ mod radix;
 mod ranking;
 mod sample;
 mod scan;
+#[cfg(target_arch = "x86_64")]
+mod slices;
 mod targets;
 
 pub use collective::{Collective, Message, Pause, Solo};

@@ -100,6 +100,11 @@ impl Planes {
             // SAFETY: as above.
             return unsafe { x86::scan_avx2::<MUTUAL>(self, probe, hit) };
         }
+        #[cfg(target_arch = "aarch64")]
+        if self.isa.has_neon() {
+            // SAFETY: an `Isa` is only made for features that the CPU has.
+            return unsafe { neon::scan::<MUTUAL>(self, probe, hit) };
+        }
         let query = probe.query;
         self.scan_with::<MUTUAL>(probe, hit, |block, bound, theirs, distances| {
             *distances = [0; BLOCK];
@@ -218,6 +223,42 @@ mod x86 {
             }
             *distances = cast(sums);
             u64::from_le_bytes(beyond.map(within))
+        })
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod neon {
+    use std::arch::aarch64::*;
+
+    use bytemuck::{cast, cast_ref};
+
+    use super::{BLOCK, Planes, Probe};
+
+    /// Counts the bits of each byte, into bytes that are widened before they can overflow.
+    #[target_feature(enable = "neon")]
+    pub fn scan<const MUTUAL: bool>(planes: &Planes, probe: Probe<'_>, hit: impl FnMut(usize, u32) -> (u32, u32)) {
+        let halves: &[u32] = bytemuck::cast_slice(probe.query);
+        planes.scan_with::<MUTUAL>(probe, hit, |block, bound, theirs, distances| {
+            let mut sums = [vdupq_n_u32(0); BLOCK / 4];
+            for (planes, halves) in block.chunks(31).zip(halves.chunks(31)) {
+                let mut bytes = [vdupq_n_u8(0); BLOCK / 4];
+                for (plane, &half) in planes.iter().zip(halves) {
+                    let half = vreinterpretq_u8_u32(vdupq_n_u32(half));
+                    for (bytes, lanes) in bytes.iter_mut().zip(cast_ref::<_, [[u32; 4]; BLOCK / 4]>(&plane.0)) {
+                        *bytes = vaddq_u8(*bytes, vcntq_u8(veorq_u8(cast(*lanes), half)));
+                    }
+                }
+                sums.iter_mut().zip(bytes).for_each(|(sum, bytes)| *sum = vpadalq_u16(*sum, vpaddlq_u8(bytes)));
+            }
+            let (bound, theirs): (_, [uint32x4_t; BLOCK / 4]) = (vdupq_n_u32(bound), cast(*theirs));
+            let within = |i: usize| vcleq_u32(sums[i], if MUTUAL { vmaxq_u32(bound, theirs[i]) } else { bound });
+            if vmaxvq_u32((0..BLOCK / 4).fold(vdupq_n_u32(0), |any, i| vorrq_u32(any, within(i)))) == 0 {
+                return 0;
+            }
+            *distances = cast(sums);
+            let bits: uint32x4_t = cast([1u32, 2, 4, 8]);
+            (0..BLOCK / 4).fold(0, |near, i| near | u64::from(vaddvq_u32(vandq_u32(within(i), bits))) << (4 * i))
         })
     }
 }

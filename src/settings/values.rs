@@ -196,8 +196,12 @@ impl FromStr for EpochRule {
                 interval if interval.0.as_millis() >= 10 => Ok(Self::Wall(interval)),
                 _ => Err("wall epochs last at least 10ms".into()),
             },
-            (unit, None) if let Ok(unit) = clap::ValueEnum::from_str(unit, false) => Ok(Self::Calendar(unit)),
-            _ => Err("expected all, file, records:N, hour, day, week, month, quarter, year, decade or a length such as wall:10s".into()),
+            (unit, number) => {
+                let unit = clap::ValueEnum::from_str(unit, false).ok().filter(|_| number.is_none());
+                unit.map(Self::Calendar).ok_or_else(|| {
+                    "expected all, file, records:N, hour, day, week, month, quarter, year, decade or a length such as wall:10s".into()
+                })
+            }
         }
     }
 }

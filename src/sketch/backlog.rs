@@ -4,7 +4,7 @@ use super::{Amount, Key, KeyId, Outbox, Term, Updates, prefetch};
 
 /// The bins of all owners together, and the bytes that they hold. The rows of one bin's keys should fit in cache.
 const BINS: usize = 128;
-const BUDGET: usize = 12 << 20;
+const BUDGET: usize = 4 << 20;
 
 /// A rare word's row is far from any cache, and fetching it costs several times the update. Over some millions of
 /// tokens most such words come more than once, and then one fetch serves all.

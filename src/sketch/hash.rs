@@ -110,6 +110,12 @@ impl KeyId {
         Self([bits as u64, (bits >> 64) as u64])
     }
 
+    /// Equality without a branch, for where the answer cannot be predicted.
+    #[inline(always)]
+    pub fn is(self, other: Self) -> bool {
+        (self.0[0] ^ other.0[0]) | (self.0[1] ^ other.0[1]) == 0
+    }
+
     /// Whether the text cannot be had from the id.
     #[inline(always)]
     pub fn is_hashed(self) -> bool {

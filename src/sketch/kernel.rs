@@ -10,6 +10,7 @@ pub const RUN: usize = 64;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Level {
     Portable,
+    Neon,
     Avx2,
     Avx512,
 }
@@ -21,7 +22,7 @@ pub struct Isa(Level);
 impl Isa {
     /// The environment variable that caps the choice.
     pub const VARIABLE: &str = "STREAMSIG_KERNEL";
-    pub const NAMES: [&str; 3] = ["portable", "avx2", "avx512"];
+    pub const NAMES: [&str; 4] = ["portable", "neon", "avx2", "avx512"];
 
     /// What the CPU has, from the plainest to the fastest.
     pub fn available() -> Vec<Self> {
@@ -33,7 +34,8 @@ impl Isa {
         };
         #[cfg(not(target_arch = "x86_64"))]
         let (avx2, avx512) = (false, false);
-        let levels = [(Level::Portable, true), (Level::Avx2, avx2), (Level::Avx512, avx512)];
+        let neon = cfg!(all(target_arch = "aarch64", target_feature = "neon"));
+        let levels = [(Level::Portable, true), (Level::Neon, neon), (Level::Avx2, avx2), (Level::Avx512, avx512)];
         levels.into_iter().filter(|level| level.1).map(|level| Self(level.0)).collect()
     }
 
@@ -50,11 +52,19 @@ impl Isa {
         Self::NAMES[self.0 as usize]
     }
 
+    #[cfg(target_arch = "aarch64")]
+    #[inline(always)]
+    pub fn has_neon(self) -> bool {
+        self.0 == Level::Neon
+    }
+
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub fn has_avx2(self) -> bool {
         self.0 >= Level::Avx2
     }
 
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub fn has_avx512(self) -> bool {
         self.0 >= Level::Avx512
@@ -104,6 +114,12 @@ pub fn prefetch<T>(data: &[T]) {
         // SAFETY: a prefetch reads nothing, and SSE is part of x86-64.
         unsafe { _mm_prefetch::<_MM_HINT_T0>(data.as_ptr().cast::<i8>().wrapping_add(64 * line)) }
     }
+    #[cfg(target_arch = "aarch64")]
+    for line in 0..size_of_val(data).div_ceil(64) {
+        let address = data.as_ptr().cast::<i8>().wrapping_add(64 * line);
+        // SAFETY: a prefetch reads nothing and cannot fault.
+        unsafe { std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags)) }
+    }
     let _ = data;
 }
 
@@ -126,7 +142,6 @@ pub fn pack_flags(flags: &[u8; 64]) -> u64 {
 
 /// An integer type of which rows are made.
 pub trait Lane: bytemuck::Pod + Default + Ord + From<i16> + Into<i64> + std::ops::Shl<u32, Output = Self> {
-    const MAX: u64;
     fn plus(self, other: Self) -> Self;
     /// The low bits of `value`.
     fn narrow(value: i64) -> Self;
@@ -135,7 +150,6 @@ pub trait Lane: bytemuck::Pod + Default + Ord + From<i16> + Into<i64> + std::ops
 macro_rules! lanes {
     ($($type:ty),*) => {$(
         impl Lane for $type {
-            const MAX: u64 = <$type>::MAX as u64;
             #[inline(always)]
             fn plus(self, other: Self) -> Self { self.wrapping_add(other) }
             #[inline(always)]
@@ -145,9 +159,96 @@ macro_rules! lanes {
 }
 lanes!(i16, i32, i64);
 
-/// Adds terms whose weighted runs add up within 16 bits. The caller has made sure that the row has room.
+/// One run of the sum of terms whose weights are all 1.
 #[inline(always)]
-pub fn add_small_inline<T: Lane>(pool: &Pool, row: &mut [T], terms: &[Term], shift: u32) {
+#[allow(unsafe_code)]
+fn sum_of_units(pool: &Pool, terms: &[Term], multiplier: u64) -> [i16; RUN] {
+    #[cfg(target_arch = "x86_64")]
+    if pool.isa().has_avx2() {
+        // SAFETY: an `Isa` is only made for features that the CPU has reported.
+        return unsafe { x86::sum_of_units(pool, terms, multiplier) };
+    }
+    #[cfg(target_arch = "aarch64")]
+    if pool.isa().has_neon() {
+        // SAFETY: as above.
+        return unsafe { neon::sum_of_units(pool, terms, multiplier) };
+    }
+    let mut sum = [0i16; RUN];
+    for &term in terms {
+        sum.iter_mut().zip(pool.run(term, multiplier)).for_each(|(sum, &value)| *sum = sum.wrapping_add(value.into()));
+    }
+    sum
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use bytemuck::cast;
+
+    use super::{Pool, RUN, Term};
+
+    /// Two runs are added as bytes. Widening them in order would take shuffles, so each odd byte is summed by itself and
+    /// also together with the even one before it. They are parted and put in order once, at the end.
+    #[target_feature(enable = "avx2")]
+    #[inline]
+    pub fn sum_of_units(pool: &Pool, terms: &[Term], multiplier: u64) -> [i16; RUN] {
+        let run = |term: Term| -> [__m256i; 2] { cast(*pool.run(term, multiplier)) };
+        let zero = _mm256_setzero_si256();
+        let (mut alls, mut odds) = ([zero; 2], [zero; 2]);
+        let mut add = |a: [__m256i; 2], b: [__m256i; 2]| {
+            for half in 0..2 {
+                let sum = _mm256_add_epi8(a[half], b[half]);
+                alls[half] = _mm256_add_epi16(alls[half], _mm256_maddubs_epi16(_mm256_set1_epi8(1), sum));
+                odds[half] = _mm256_add_epi16(odds[half], _mm256_srai_epi16::<8>(sum));
+            }
+        };
+        let (twos, rest) = terms.as_chunks();
+        for &[first, second] in twos {
+            add(run(first), run(second));
+        }
+        if let &[last] = rest {
+            add(run(last), [zero; 2]);
+        }
+        let mut sums = [[zero; 2]; 2];
+        for half in 0..2 {
+            let evens = _mm256_sub_epi16(alls[half], odds[half]);
+            // Unpacking works within each half of a register, so the halves are put back in order.
+            let (low, high) = (_mm256_unpacklo_epi16(evens, odds[half]), _mm256_unpackhi_epi16(evens, odds[half]));
+            sums[half] = [_mm256_permute2x128_si256::<0x20>(low, high), _mm256_permute2x128_si256::<0x31>(low, high)];
+        }
+        cast(sums)
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod neon {
+    use std::arch::aarch64::*;
+
+    use bytemuck::cast;
+
+    use super::{Pool, RUN, Term};
+
+    #[target_feature(enable = "neon")]
+    #[inline]
+    pub fn sum_of_units(pool: &Pool, terms: &[Term], multiplier: u64) -> [i16; RUN] {
+        let run = |term: Term| -> [int8x16_t; RUN / 16] { cast(*pool.run(term, multiplier)) };
+        let mut sums = [[vdupq_n_s16(0); 2]; RUN / 16];
+        let mut add = |a: [int8x16_t; RUN / 16], b: [int8x16_t; RUN / 16]| {
+            for (([low, high], a), b) in sums.iter_mut().zip(a).zip(b) {
+                let both = vaddq_s8(a, b);
+                (*low, *high) = (vaddw_s8(*low, vget_low_s8(both)), vaddw_high_s8(*high, both));
+            }
+        };
+        let (twos, odd) = terms.as_chunks();
+        twos.iter().for_each(|&[first, second]| add(run(first), run(second)));
+        odd.iter().for_each(|&term| add(run(term), [vdupq_n_s8(0); RUN / 16]));
+        cast(sums)
+    }
+}
+
+#[inline(always)]
+fn add_runs<T: Lane>(pool: &Pool, row: &mut [T], terms: &[Term], shift: u32) {
     let blocks = row.as_chunks_mut::<RUN>().0.iter_mut().zip(pool.multipliers());
     // The two neighbours of a word are the common case. The pool's values are small enough to add as bytes.
     if let &[left, right] = terms
@@ -157,6 +258,15 @@ pub fn add_small_inline<T: Lane>(pool: &Pool, row: &mut [T], terms: &[Term], shi
         for (block, &multiplier) in blocks {
             let (a, b) = (pool.run(left - 1, multiplier), pool.run(right - 1, multiplier));
             let sum: [i16; RUN] = std::array::from_fn(|j| i16::from(a[j].wrapping_add(b[j])));
+            for j in 0..RUN {
+                block[j] = block[j].plus(T::from(sum[j]) << shift);
+            }
+        }
+        return;
+    }
+    if terms.iter().fold(0, |odd, &term| odd | (term ^ 1)) as u16 == 0 {
+        for (block, &multiplier) in blocks {
+            let sum = sum_of_units(pool, terms, multiplier);
             for j in 0..RUN {
                 block[j] = block[j].plus(T::from(sum[j]) << shift);
             }
@@ -178,9 +288,9 @@ pub fn add_small_inline<T: Lane>(pool: &Pool, row: &mut [T], terms: &[Term], shi
 }
 
 multiversion! {
-    /// See [`add_small_inline`].
+    /// Adds terms whose weighted runs add up within 16 bits. The caller has made sure that the row has room.
     pub fn add_small<T: Lane>(pool: &Pool, row: &mut [T], terms: &[Term], shift: u32) {
-        add_small_inline(pool, row, terms, shift)
+        add_runs(pool, row, terms, shift)
     }
 }
 

@@ -168,6 +168,9 @@ impl Pool {
     /// Adds the projection of `terms`, shifted left, modulo the range of `T`.
     #[inline]
     pub(super) fn add<T: Lane>(&self, row: &mut [T], mut terms: &[Term], shift: u32) {
+        if self.small_reach(terms).is_some() {
+            return kernel::add_small(self.isa, self, row, terms, shift);
+        }
         while let Some(&first) = terms.first() {
             let mut mass = 0;
             let small = terms.iter().take_while(|&&term| {
@@ -219,7 +222,9 @@ mod tests {
         let mut random = Sequence::from_state(1);
         for (projection, isa) in ALL.into_iter().flat_map(|p| Isa::available().into_iter().map(move |isa| (p, isa))) {
             let pool = Pool::new(Seed(1), Bits::new(200).unwrap(), projection, 999).with_isa(isa);
-            for (len, largest) in [(1, 1), (2, 1), (2, 9), (700, 1), (50, 400), (20, 40_000), (9, 1 << 40)] {
+            for (len, largest) in
+                [(1, 1), (2, 1), (2, 9), (31, 1), (32, 1), (519, 1), (700, 1), (50, 400), (20, 40_000), (9, 1 << 40)]
+            {
                 let (mut terms, mut plain) = (Terms::default(), vec![0i64; pool.lanes()]);
                 for _ in 0..len {
                     let feature = Feature::from_hash(random.word());

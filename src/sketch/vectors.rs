@@ -41,8 +41,30 @@ pub fn dot_by(isa: Isa, a: &[i8], b: &[i8]) -> i32 {
         // SAFETY: an `Isa` is only made for features that the CPU has reported.
         return unsafe { dot_avx2(a, b) };
     }
+    #[cfg(target_arch = "aarch64")]
+    if isa.has_neon() {
+        // SAFETY: as above.
+        return unsafe { dot_neon(a, b) };
+    }
     let _ = isa;
     dot(a, b)
+}
+
+#[cfg(target_arch = "aarch64")]
+#[target_feature(enable = "neon")]
+#[inline]
+fn dot_neon(a: &[i8], b: &[i8]) -> i32 {
+    use std::arch::aarch64::*;
+
+    use bytemuck::cast;
+
+    let ((a, rest_of_a), (b, rest_of_b)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let (mut lows, mut highs) = (vdupq_n_s32(0), vdupq_n_s32(0));
+    for (a, b) in a.iter().zip(b).map(|(&a, &b)| (cast(a), cast(b))) {
+        lows = vpadalq_s16(lows, vmull_s8(vget_low_s8(a), vget_low_s8(b)));
+        highs = vpadalq_s16(highs, vmull_high_s8(a, b));
+    }
+    vaddvq_s32(vaddq_s32(lows, highs)).wrapping_add(dot(rest_of_a, rest_of_b))
 }
 
 /// The instruction multiplies unsigned bytes by signed ones, so the signs of `a` are first moved to `b`.

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::task::Waker;
 
-pub use files::{Original, holds_both, waiting_notice};
+pub use files::{Original, PART_BYTES, holds_both, waiting_notice};
 pub use pipe::{PipeSource, is_pipe};
 pub use records::{RecordSink, RecordSource};
 pub use replayable::{Replayable, is_topic, is_url};
@@ -55,6 +55,18 @@ pub trait Source: Send + Sync {
 
     /// Opens a split after what has been read of it. A reader that has been idle wakes `waker` when it has more.
     fn open(&self, split: &InputState, waker: &Waker) -> Result<Box<dyn SplitReader>, Error>;
+
+    /// The records that start in one stretch of [`PART_BYTES`], parsed without those before them. `None` if they cannot be,
+    /// for whatever reason. A reader of the whole split then finds out what is the matter.
+    fn part(&self, _split: &InputState, _number: u64) -> Option<Part> {
+        None
+    }
+}
+
+pub struct Part {
+    pub format: Format,
+    /// Their records are numbered from the start of the part.
+    pub batches: Vec<Batch>,
 }
 
 pub enum Next {

@@ -65,6 +65,10 @@ impl Source for Replayable {
     fn open(&self, split: &InputState, waker: &Waker) -> Result<Box<dyn SplitReader>, Error> {
         if split.is_partition { self.topics.open(split, waker) } else { self.files.open(split, waker) }
     }
+
+    fn part(&self, split: &InputState, number: u64) -> Option<super::Part> {
+        self.files.part(split, number)
+    }
 }
 
 #[cfg(not(feature = "kafka"))]

@@ -35,6 +35,11 @@ fn lz4(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
+fn legacy_lz4(bytes: &[u8]) -> Vec<u8> {
+    let block = lz4_flex::compress(bytes);
+    [&b"\x02\x21\x4c\x18"[..], &(block.len() as u32).to_le_bytes(), &block].concat()
+}
+
 fn lzma(bytes: &[u8]) -> Vec<u8> {
     let stream = liblzma::stream::Stream::new_lzma_encoder(&liblzma::stream::LzmaOptions::new_preset(1).unwrap());
     let mut encoder = liblzma::write::XzEncoder::new_stream(Vec::new(), stream.unwrap());
@@ -137,6 +142,10 @@ fn rewritable(records: &[[String; 3]]) -> Vec<(&'static str, Vec<u8>)> {
         ("a.lz4", [skippable.clone(), lz4(&first), skippable.clone(), lz4(&second)].concat()),
         ("a.zst", [skippable.clone(), zstd(&first), skippable, zstd(&second), vec![0; 700]].concat()),
         ("a.gz", [gzip(&first), vec![0; 9], gzip(&second), vec![0; 100_000]].concat()),
+        (
+            "legacy.lz4",
+            [legacy_lz4(&first[..50]), legacy_lz4(&first[50..]), lz4(&second[..9]), legacy_lz4(&second[9..])].concat(),
+        ),
         ("a.lzma", lzma(&json(records))),
         ("a.sz", snappy(&json(records))),
         ("a.arrow", arrow(records, true, None)),
@@ -155,6 +164,9 @@ fn archives(records: &[[String; 3]]) -> Vec<(&'static str, Vec<u8>)> {
         ("README.md", b"About the data".to_vec()),
         ("a.jsonl", json(&records[..10])),
         ("logo.png", (0..=255).collect()),
+        ("cache-0123456789abcdef.arrow", arrow(&records[..9], false, None)),
+        ("state.json", b"{}".into()),
+        ("dataset_info.json", b"{}".into()),
         ("._a.jsonl", b"hidden".into()),
         (&long_name, gzip(&json(&records[10..20]))),
         ("c.arrow", arrow(&records[20..], true, None)),

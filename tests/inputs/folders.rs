@@ -74,6 +74,7 @@ fn a_file_in_a_folder_is_refused_for_the_damage_that_a_named_one_is() {
         assert_eq!(keys(&scratch, "--key doc"), "a.jsonl");
         scratch.write(&format!("in/{name}"), bytes);
         scratch.fails("run in --out folder", 1, &[name, cause]);
+        scratch.ok(&format!("run in --exclude {name} --resume --out folder"));
         scratch.fails(&format!("run in/{name} --out named"), 1, &[name, cause]);
     }
 }

@@ -11,7 +11,7 @@ use crate::cluster::Parcel;
 use crate::features::{Extractor, Rules};
 use crate::flow::Environment;
 use crate::flow::marks::{Mark, Time, Work};
-use crate::settings::{Settings, Weights};
+use crate::settings::Settings;
 use crate::sketch::{Combiner, Contexts, Counters, Hold, Outbox, Overflow, Pool, Projection, Updates};
 
 /// Where updates go first.
@@ -21,9 +21,7 @@ enum Sink {
     /// number of all workers.
     Own(Outbox, usize, usize),
     ByColumn(Outbox, Arc<Contexts>),
-    Short(Combiner<i16>),
-    /// For weights that would soon fill 16 bits.
-    Wide(Combiner<i32>),
+    Combined(Box<Combiner>),
 }
 
 /// The tokenizer of one worker, and the partial sums of the frequent keys that it has read.
@@ -41,10 +39,8 @@ impl ExtractState {
             Sink::Own(Outbox::new(1), index, workers)
         } else if !adds_up || settings.features.reach().is_none() || settings.projection == Projection::Independent {
             Sink::Direct(Outbox::new(workers))
-        } else if settings.weights == Weights::Rarity || settings.features.reach() > Some(16) {
-            Sink::Wide(Combiner::new(pool.clone(), workers))
         } else {
-            Sink::Short(Combiner::new(pool.clone(), workers))
+            Sink::Combined(Box::new(Combiner::new(pool.clone(), workers)))
         };
         Self { sink, ..Self::direct(rules, workers) }
     }
@@ -61,8 +57,7 @@ impl ExtractState {
                 match &mut self.sink {
                     Sink::Direct(sink) | Sink::Own(sink, ..) => self.extractor.extract(batch, *origin, sink),
                     Sink::ByColumn(sink, contexts) => self.extractor.extract_by_column(batch, *origin, contexts, sink),
-                    Sink::Short(sink) => self.extractor.extract(batch, *origin, sink),
-                    Sink::Wide(sink) => self.extractor.extract(batch, *origin, sink),
+                    Sink::Combined(sink) => self.extractor.extract(batch, *origin, &mut **sink),
                 }?;
                 (Hold::Both, *order)
             }
@@ -78,8 +73,7 @@ impl ExtractState {
                 return Ok((0..*workers).map(parcel).collect());
             }
             Sink::Direct(outbox) | Sink::ByColumn(outbox, _) => outbox,
-            Sink::Short(combiner) => combiner.outbox(hold),
-            Sink::Wide(combiner) => combiner.outbox(hold),
+            Sink::Combined(combiner) => combiner.outbox(hold),
         };
         Ok(outbox.0.iter_mut().enumerate().map(|(to, updates)| Parcel::new(to, order, updates.take())).collect())
     }

@@ -69,17 +69,31 @@ enum Decoder {
     Whole(Bytes),
 }
 
-/// The library takes the end of the file for the end of a frame. Only the legacy format has no mark for that.
+/// The library takes the end of the file for the end of a frame. A legacy frame has no mark for its end, and runs until
+/// the file does or another frame starts.
 struct Lz4Source {
     source: Source,
-    may_end: bool,
+    /// In a legacy frame, the bytes until the size of the next block.
+    legacy_bytes: Option<usize>,
 }
 
 impl Read for Lz4Source {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.source.read(buffer)? {
-            0 if !self.may_end && !buffer.is_empty() => Err(io::Error::other(damage(Codec::Lz4, "is truncated"))),
-            count => Ok(count),
+        /// No block is larger, and every magic number is.
+        const LARGEST_BLOCK: usize = 16 << 20;
+        if self.legacy_bytes == Some(0) {
+            match self.source.peek(4)?.first_chunk().map(|size| u32::from_le_bytes(*size) as usize) {
+                Some(size @ 1..=LARGEST_BLOCK) => self.legacy_bytes = Some(4 + size),
+                _ => return Ok(0),
+            }
+        }
+        let most = buffer.len().min(self.legacy_bytes.unwrap_or(usize::MAX));
+        match self.source.read(&mut buffer[..most])? {
+            0 if most > 0 => Err(io::Error::other(damage(Codec::Lz4, "is truncated"))),
+            count => {
+                self.legacy_bytes = self.legacy_bytes.map(|left| left - count);
+                Ok(count)
+            }
         }
     }
 }
@@ -154,8 +168,8 @@ impl Decoder {
                 Self::Zstd { decoder, source, is_between: false }
             }
             Codec::Lz4 => {
-                let may_end = source.peek(LEGACY_LZ4.len())?.starts_with(LEGACY_LZ4);
-                Self::Lz4(Box::new(lz4_flex::frame::FrameDecoder::new(Lz4Source { source, may_end })))
+                let legacy_bytes = source.peek(LEGACY_LZ4.len())?.starts_with(LEGACY_LZ4).then_some(LEGACY_LZ4.len());
+                Self::Lz4(Box::new(lz4_flex::frame::FrameDecoder::new(Lz4Source { source, legacy_bytes })))
             }
             Codec::Xz => {
                 let stream = Stream::new_stream_decoder(1 << MAX_DICTIONARY_LOG, CONCATENATED)?;
@@ -211,7 +225,8 @@ impl Decoder {
             Self::Bzip2(decoder) => Self::new(Codec::Bzip2, decoder.into_inner())?,
             Self::Lzma(decoder) => Self::new(Codec::Lzma, decoder.into_inner())?,
             Self::Zstd { decoder, source, .. } => Self::Zstd { decoder, source, is_between: false },
-            same => same,
+            Self::Lz4(decoder) => Self::new(Codec::Lz4, decoder.into_inner().source)?,
+            whole @ Self::Whole(_) => whole,
         };
         Ok(true)
     }

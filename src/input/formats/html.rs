@@ -19,8 +19,7 @@ pub const ENTRY: Entry = Entry {
 };
 
 /// Elements whose content is not shown as text.
-pub const UNSEEN: [&str; 9] =
-    ["script", "style", "noscript", "template", "iframe", "noembed", "noframes", "svg", "select"];
+pub const UNSEEN: [&str; 8] = ["script", "style", "noscript", "template", "iframe", "noembed", "noframes", "svg"];
 /// Elements that can stand inside a word. Any other starts a paragraph.
 #[rustfmt::skip]
 pub const INLINE: [&str; 30] = [
@@ -41,23 +40,33 @@ pub fn write(page: &str, out: &mut Paragraphs) {
     out.part(Gap::Paragraph);
     out.by_layout = false;
     // The element that hides what comes, and how many of its kind are open.
-    let (mut hidden, mut opening) = (None::<(&str, usize)>, None);
-    let mut emitter = CallbackEmitter::new(|event: CallbackEvent<'_>, _: Span<()>| -> Option<()> {
-        match (event, &mut hidden) {
+    let (mut hidden, mut rest) = (None, page);
+    while let Some(end) = write_until_empty_tag(rest, &mut hidden, out) {
+        rest = rest.get(end.max(1)..).unwrap_or_default();
+    }
+}
+
+/// In XHTML and SVG, `<script/>` and `<title/>` are whole elements, but the tokenizer would wait for their end tags. So it
+/// is stopped after one, at the place that this returns.
+fn write_until_empty_tag(page: &str, hidden: &mut Option<(&str, usize)>, out: &mut Paragraphs) -> Option<usize> {
+    let (mut opening, mut is_raw) = (None, false);
+    let mut emitter = CallbackEmitter::new(|event: CallbackEvent<'_>, span: Span<usize>| -> Option<usize> {
+        match (event, &mut *hidden) {
             (CallbackEvent::OpenStartTag { name }, _) => {
                 opening = among(&UNSEEN, name);
+                is_raw = opening.is_some() || among(&["title", "textarea"], name).is_some();
                 if among(&INLINE, name).is_none() {
                     out.part(if name == b"img" || opening.is_some() { Gap::Space } else { Gap::Paragraph });
                 }
             }
-            (CallbackEvent::CloseStartTag { self_closing }, hidden) => match (opening.take(), hidden) {
-                (Some("svg"), _) if self_closing => {}
+            (CallbackEvent::CloseStartTag { self_closing: true }, _) if is_raw => return Some(span.end),
+            (CallbackEvent::CloseStartTag { .. }, hidden) => match (opening.take(), hidden) {
                 (Some(name), Some((hiding, depth))) => *depth += usize::from(name == *hiding),
                 (name, hidden) => *hidden = hidden.or(name.map(|name| (name, 1))),
             },
             (CallbackEvent::EndTag { name }, Some((hiding, depth))) if name == hiding.as_bytes() => {
                 *depth -= 1;
-                hidden = hidden.filter(|(_, depth)| *depth > 0);
+                *hidden = hidden.filter(|(_, depth)| *depth > 0);
             }
             (CallbackEvent::EndTag { name }, None) if among(&INLINE, name).is_none() => out.part(Gap::Paragraph),
             (CallbackEvent::String { value }, None) => out.push(&String::from_utf8_lossy(value), true),
@@ -66,7 +75,20 @@ pub fn write(page: &str, out: &mut Paragraphs) {
         None
     });
     emitter.naively_switch_states(true);
-    Tokenizer::new_with_emitter(page, emitter).for_each(drop);
+    Tokenizer::new_with_emitter(page, emitter).flatten().next()
+}
+
+/// The text that one entity of HTML, such as `&minus;`, stands for.
+pub fn entity(written: &str) -> String {
+    let mut text = String::new();
+    let emitter = CallbackEmitter::new(|event: CallbackEvent<'_>, _: Span<()>| -> Option<()> {
+        if let CallbackEvent::String { value } = event {
+            text.push_str(&String::from_utf8_lossy(value));
+        }
+        None
+    });
+    Tokenizer::new_with_emitter(written, emitter).for_each(drop);
+    text
 }
 
 struct Page {

@@ -95,7 +95,7 @@ impl Text {
     fn check_guess(&mut self, text: &str, draft: &mut Draft) -> Result<Option<Item>, Halt> {
         if !draft.is_format_1 && self.is_markup(text) {
             let cause = "it is XML or other markup of a kind that is not read";
-            let remedy = "Convert it to JSON Lines, or give --format html for its text without the tags";
+            let remedy = "Give --format html for its text without the tags or --format text with them, or convert it";
             if !self.in_folder {
                 return Err(Halt::Unfit(format!("{cause}\n{remedy}.")));
             }

@@ -2,11 +2,11 @@
 
 use super::Reader;
 use crate::input::dates::Dates;
-use crate::input::detect;
 use crate::input::error::{InputError, quoted};
 use crate::input::formats::{self, Parser, Sample, Setting};
 use crate::input::options::{Label, ReadOptions};
-use crate::settings::Format;
+use crate::input::{decode, detect};
+use crate::settings::{Format, TextRecord};
 
 impl Reader {
     /// What the input is read as. It looks at the start, unless that is known.
@@ -22,6 +22,8 @@ impl Reader {
         let is_of_bytes = |format: &Format| *format == Format::Parquet || *format == Format::Arrow && !is_format_1;
         let by_bytes = detect::by_magic(head).filter(|format| !is_format_1 || *format == Format::Parquet);
         let by_bytes = by_bytes.or_else(|| detect::by_name(&self.name).filter(is_of_bytes));
+        let declared = decode::declared_charset(head).filter(|_| !is_format_1 && detect::is_page(head));
+        self.window.decoder.declared = declared.and_then(|label| decode::encoding_named(label).ok());
         let given = Some(self.options.format).filter(|format| *format != Format::Auto);
         if let Some(format) = given.or(self.position.format).or(by_bytes) {
             return Ok(format);
@@ -34,7 +36,7 @@ impl Reader {
 
     pub(super) fn choose_parser(&mut self) -> Result<Box<dyn Parser>, InputError> {
         let format = self.format()?;
-        if !self.reads_messages {
+        if !self.is_fragment {
             self.note_idle_flags(format);
         }
         let setting =
@@ -76,7 +78,7 @@ fn idle_flags(format: Format, options: &ReadOptions) -> impl Iterator<Item = &'s
         ),
         ("--time-field", format == Triples && options.needs_time && options.time_field.is_some()),
         ("--encoding", matches!(format, Parquet | Arrow) && options.encoding.is_some()),
-        ("--text-record", format != Text && options.text_record != usual.text_record),
+        ("--text-record", !matches!(format, Text | Html) && options.text_record == TextRecord::File),
         ("--doc-types", format != Sgml && options.doc_types != usual.doc_types),
     ];
     flags.into_iter().filter(|(_, is_idle)| *is_idle).map(|(flag, _)| flag)

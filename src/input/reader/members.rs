@@ -49,6 +49,10 @@ impl Reader {
         let mut supply = std::mem::replace(&mut self.window.decoder.supply, Supply::empty());
         (self.window.decoder.supply.thread, supply.is_open_ended) = (supply.thread.take(), false);
         let selection = self.options.selection().map_err(InputError::Options)?;
+        if self.in_folder && self.archives.is_empty() {
+            let remedy = "if it also lies unpacked in the folder, leave it out with --exclude";
+            self.draft.notice(format!("it is read from an archive; {remedy}"));
+        }
         let selection = if self.in_folder { selection.including_all() } else { selection };
         let archive = Archive::open(container, &self.name, (supply, self.path.take().as_deref()), selection);
         self.archives.push(archive.map_err(|halt| InputError::halted(&self.name, halt))?);

@@ -36,7 +36,7 @@ impl MessageReader {
         let options = ReadOptions { needs_time, text_record: TextRecord::File, ..options.clone() };
         let encoding =
             options.encoding.as_deref().map(decode::encoding_named).transpose().map_err(InputError::Options)?;
-        let reader = Reader { position, reads_messages: true, ..Reader::new(Supply::empty(), name, &options)? };
+        let reader = Reader { position, is_fragment: true, ..Reader::new(Supply::empty(), name, &options)? };
         Ok(Self { reader, takes_timestamps, encoding, text: String::new(), items: 0 })
     }
 

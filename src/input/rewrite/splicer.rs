@@ -128,7 +128,11 @@ impl<'a> Splicer<'a> {
         let headers = stretch.openings.len() - usize::from(stretch.item.is_some()).min(stretch.openings.len());
         self.gap(window, gap, &stretch.openings[..headers])?;
         self.has_dropped = matches!(edit, Edit::Drop);
-        if self.has_dropped {
+        if self.has_dropped && self.format == Format::Conllu {
+            // The start of a document belongs to the sentences that follow too.
+            let fate = |line: &str| if line.starts_with("# newdoc") { Fate::Write } else { Fate::Skip };
+            return item.split_inclusive('\n').try_for_each(|line| self.pass(window, line, fate(line)));
+        } else if self.has_dropped {
             return self.pass(window, item, Fate::Skip);
         }
         self.out.write_all(&std::mem::take(&mut self.held))?;

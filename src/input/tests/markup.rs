@@ -18,6 +18,11 @@ fn wikitext_becomes_prose() {
         ("== Head ==\n* one\n#: two\n----\n__TOC__", "Head\none\ntwo"),
         ("a<ref name=\"x\"/> b<ref>{{cite}}</ref><!-- no --> <math>x^{2}}</math>c<br>d", "a b c d"),
         ("see [https://a.b the site][http://c.d] &mdash; <nowiki>[[x]]</nowiki>", "see the site — [[x]]"),
+        (
+            "1&minus;&alpha; [[:Category:A]] [[Bild:a.JPG|thumb|b]]<pre>{{</pre> c <pre>}}</pre>",
+            "1−α Category:A {{ c }}",
+        ),
+        ("{|\n|a\n{{end}}\nb\n{{start}}\n|}", "b\n|}"),
         ("{{open and [[never <ref>closed", "open and never closed"),
     ];
     for (wikitext, prose) in cases {
@@ -40,6 +45,9 @@ fn a_page_keeps_what_a_reader_sees() {
     let page = "<!DOCTYPE html><title>A &amp; B</title><style>p{}</style><svg/><p>W<b>or</b>d<br>two\n lines\
                 <svg><svg></svg><text>no</text></svg><script>if (a<b) x('</p>')</script><td>1<td>2<!-- no -->";
     assert_eq!(texts("page", page), ["A & B\nWord\ntwo lines\n1\n2"]);
+    let empty_tags = "<html><script src=\"a\"/><title/><p>a<svg><style/><path/>no</svg>é<textarea/>b<i>c";
+    assert_eq!(texts("page", empty_tags), ["a\né\nbc"]);
+    assert_eq!(texts("page", b"<html><script charset=utf-8></script><meta charset=iso-8859-9>Kap\xfd"), ["Kapı"]);
     let story = "<DOC><DOCNO>1</DOCNO><TEXT>A <B>b</B>ig <script>no</script>ship <style> sails</TEXT></DOC>";
     assert_eq!(texts("story", story), ["A big ship sails"]);
     assert_eq!(texts("story", "<DOC><DOCNO>1</DOCNO>Put <TITLE> or <BODY> here</DOC>"), ["Put\nor\nhere"]);

@@ -1,5 +1,6 @@
-//! Hands a process's batches to its workers: from splits that can be replayed, from the spool of a replay by date, or from a stream.
+//! Hands a process's batches to its workers: from splits that can be replayed, from the pieces of a replay by date, or from a stream.
 
+mod pieces;
 mod splits;
 mod spool;
 mod stream;
@@ -10,11 +11,13 @@ use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
+pub use pieces::{Piece, PieceFeed, Whereabouts};
 use serde::{Deserialize, Serialize};
 pub use splits::{SplitFeed, SplitOrder};
-pub use spool::{Piece, SpoolFeed, SpoolWriter};
+pub use spool::SpoolWriter;
 pub use stream::{Dates, StreamFeed, StreamOrder, StreamStatus};
 
+use super::parts::PartOrder;
 use crate::error::Error;
 use crate::input::{Batch, Position};
 use crate::source::Source;
@@ -29,6 +32,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 pub enum Order {
     Splits(SplitOrder),
     Pieces(Vec<Piece>),
+    /// One large file, of which each worker parses its own parts. It needs no feed.
+    Parts(PartOrder),
     Stream(StreamOrder),
     /// Nothing, for a moment.
     Idle(Duration),
@@ -59,6 +64,8 @@ pub struct Progress {
     /// Whether the phase ended because it had used all its batches.
     pub spent: bool,
     pub stream: Option<StreamStatus>,
+    /// After a phase of parts, the next one; `None` if the file must be read from its start to its end.
+    pub next_part: Option<u64>,
 }
 
 /// The threads that take from a feed. Waking one that is at work costs next to nothing, so all are woken.
@@ -79,7 +86,7 @@ impl Wake for Takers {
 
 pub struct Feed {
     splits: SplitFeed,
-    spool: SpoolFeed,
+    pub pieces: PieceFeed,
     pub stream: StreamFeed,
     takers: Arc<Takers>,
 }
@@ -95,8 +102,8 @@ impl Feed {
         let takers = Arc::<Takers>::default();
         let waker = Waker::from(takers.clone());
         Self {
-            splits: SplitFeed::new(replayable, waker.clone(), process, processes),
-            spool: SpoolFeed::new(spool, process, processes),
+            splits: SplitFeed::new(replayable.clone(), waker.clone(), process, processes),
+            pieces: PieceFeed::new(replayable, spool, waker.clone(), process, processes),
             stream: StreamFeed::new(stream, waker, process),
             takers,
         }
@@ -111,16 +118,17 @@ impl Feed {
     pub fn begin(&self, order: &Order, run: &Checkpoint) {
         match order {
             Order::Splits(order) => self.splits.begin(order, run),
-            Order::Pieces(pieces) => self.spool.begin(pieces),
+            Order::Pieces(pieces) => self.pieces.begin(pieces, run),
             Order::Stream(order) => self.stream.begin(order),
-            Order::Idle(_) => {}
+            Order::Parts(_) | Order::Idle(_) => {}
         }
     }
 
     pub fn take(&self, order: &Order, began: Instant) -> Result<Take, Error> {
         match order {
             Order::Splits(_) => self.splits.take(),
-            Order::Pieces(_) => Ok(self.spool.take()?.map_or(Take::Over, Take::Batch)),
+            Order::Pieces(_) => self.pieces.take(),
+            Order::Parts(_) => Ok(Take::Over),
             Order::Stream(order) => self.stream.take(order, began),
             Order::Idle(time) => Ok(if began.elapsed() < *time { Take::Wait(began + *time) } else { Take::Over }),
         }
@@ -131,7 +139,7 @@ impl Feed {
         match order {
             Order::Splits(_) => self.splits.end(),
             Order::Stream(order) => self.stream.end(order),
-            Order::Pieces(_) | Order::Idle(_) => Progress::default(),
+            Order::Pieces(_) | Order::Parts(_) | Order::Idle(_) => Progress::default(),
         }
     }
 }

@@ -126,6 +126,11 @@ impl SplitFeed {
         let state = &mut *lock(&self.state);
         let positions =
             std::mem::take(&mut state.positions).into_iter().map(|(input, (read, end))| (input, read, end)).collect();
-        Progress { positions, bytes: std::mem::take(&mut state.bytes), spent: state.batches == 0, stream: None }
+        Progress {
+            positions,
+            bytes: std::mem::take(&mut state.bytes),
+            spent: state.batches == 0,
+            ..Progress::default()
+        }
     }
 }

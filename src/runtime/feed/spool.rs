@@ -1,16 +1,14 @@
-//! Records set aside on the disk by period, so that a replay by date holds no later epoch in memory.
+//! Records that are out of date order, set aside on the disk by period, so that a replay by date holds no later epoch in memory.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
 
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Taken, lock};
+use super::pieces::{Piece, Whereabouts};
 use crate::input::{Batch, Record};
 use crate::store::{AtPath, StoreError};
 
@@ -18,30 +16,11 @@ const PIECE_BYTES: usize = 512 << 10;
 /// What one worker holds of unfinished pieces.
 const HELD_BYTES: usize = 32 << 20;
 
-/// Records of one period and one stretch of an input, in order.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Piece {
-    pub period: i64,
-    pub input: u32,
-    pub stretch: u32,
-    pub records: u64,
-    pub last_record: u64,
-    /// The sum of the records' hashes.
-    pub digest: u64,
-    pub late: bool,
-    pub bytes: u64,
-    file: u64,
-    offset: u64,
-    xxh3: u64,
-}
-
-impl Piece {
-    pub fn read(&self, folder: &Path) -> Result<Batch, StoreError> {
-        let (path, mut bytes) = (folder.join(format!("{:016x}", self.file)), vec![0; self.bytes as usize]);
-        File::open(&path).and_then(|file| file.read_exact_at(&mut bytes, self.offset)).at("read", &path)?;
-        let batch = (xxh3_64(&bytes) == self.xxh3).then(|| bincode::deserialize(&bytes).ok()).flatten();
-        batch.ok_or_else(|| StoreError::damaged(&path, "a checksum does not match"))
-    }
+pub fn read(folder: &Path, file: u64, (offset, length): (u64, u64), xxh3: u64) -> Result<Batch, StoreError> {
+    let (path, mut bytes) = (folder.join(format!("{file:016x}")), vec![0; length as usize]);
+    File::open(&path).and_then(|file| file.read_exact_at(&mut bytes, offset)).at("read", &path)?;
+    let batch = (xxh3_64(&bytes) == xxh3).then(|| bincode::deserialize(&bytes).ok()).flatten();
+    batch.ok_or_else(|| StoreError::damaged(&path, "a checksum does not match"))
 }
 
 fn size(batch: &Batch) -> usize {
@@ -69,6 +48,10 @@ impl SpoolWriter {
     }
 
     pub fn push(&mut self, place: (u32, u32, i64), from: &Batch, record: &Record) -> Result<(), StoreError> {
+        // The members of an archive can be of different kinds.
+        if self.held.get(&place).is_some_and(|batch| batch.content != from.content) {
+            self.write(place)?;
+        }
         let batch = self.held.entry(place).or_insert_with(|| Batch { content: from.content, ..Batch::default() });
         self.held_bytes -= size(batch);
         batch.push(record, from.text(record), from.label(record));
@@ -93,9 +76,7 @@ impl SpoolWriter {
             digest: batch.digest(),
             late: false,
             bytes: bytes.len() as u64,
-            file: self.name,
-            offset: self.offset,
-            xxh3: xxh3_64(&bytes),
+            whereabouts: Whereabouts::Spool { file: self.name, offset: self.offset, xxh3: xxh3_64(&bytes) },
         });
         self.offset += bytes.len() as u64;
         Ok(())
@@ -108,33 +89,5 @@ impl SpoolWriter {
 
     pub fn flush(&mut self) -> Result<(), StoreError> {
         self.held.keys().copied().collect::<Vec<_>>().into_iter().try_for_each(|place| self.write(place))
-    }
-}
-
-pub struct SpoolFeed {
-    folder: PathBuf,
-    process: usize,
-    processes: usize,
-    waiting: Mutex<VecDeque<(Piece, u64)>>,
-}
-
-impl SpoolFeed {
-    pub fn new(folder: PathBuf, process: usize, processes: usize) -> Self {
-        Self { folder, process, processes, waiting: Mutex::default() }
-    }
-
-    pub fn begin(&self, pieces: &[Piece]) {
-        *lock(&self.waiting) = pieces.iter().cloned().zip(0..).skip(self.process).step_by(self.processes).collect();
-    }
-
-    pub fn take(&self) -> Result<Option<Taken>, StoreError> {
-        let Some((piece, order)) = lock(&self.waiting).pop_front() else { return Ok(None) };
-        let batch = piece.read(&self.folder)?;
-        Ok(Some(Taken {
-            late: if piece.late { batch.records.len() as u64 } else { 0 },
-            batch,
-            input: piece.input,
-            order,
-        }))
     }
 }

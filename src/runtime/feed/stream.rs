@@ -236,6 +236,6 @@ impl StreamFeed {
             next: order.dates.and_then(|dates| state.next_period(dates)).filter(|next| !next.1).map(|next| next.0),
         };
         let positions = vec![(order.first_input + self.process, state.position, true)];
-        Progress { positions, bytes: 0, spent: state.batches == 0, stream: Some(status) }
+        Progress { positions, bytes: 0, spent: state.batches == 0, next_part: None, stream: Some(status) }
     }
 }

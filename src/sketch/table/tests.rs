@@ -21,7 +21,7 @@ fn every_form_of_a_key_equals_plain_sums() {
         let (model, mut random) = (model(shift), Sequence::from_state(seed));
         let storage = Storage { vectors, count_shift: shift, ..Storage::default() };
         let (mut table, mut snapshot) = (KeyTable::new(model.clone(), storage), Snapshot::new(model.pool().bits()));
-        let mut combiner = Combiner::<i16>::new(model.pool().clone(), 1);
+        let mut combiner = Combiner::new(model.pool().clone(), 1);
         let mut plain: BTreeMap<Vec<u8>, (i64, Vec<i64>)> = BTreeMap::new();
         for round in 0..6 {
             for _ in 0..20_000 {

@@ -106,6 +106,12 @@ impl Lister<'_> {
         }
         paths.sort();
         let unfinished = self.run.inputs.iter().filter(|input| !input.finished && input.is_file());
+        let is_excluded = |path: &Path| {
+            let mut below = self.run.roots.iter().filter_map(|root| path.strip_prefix(&root.path).ok());
+            below.any(|below| self.selection.passes_path(&below.to_string_lossy()) == Some(Passed::Excluded))
+        };
+        let unfinished = unfinished
+            .filter(|input| input.is_started() || !input.source.in_folder || !is_excluded(&input.source.path));
         paths.extend(unfinished.map(|input| input.source.path.clone()));
         paths
     }

@@ -12,6 +12,7 @@ mod identity;
 mod listing;
 mod names;
 mod original;
+mod parts;
 mod probe;
 mod reading;
 
@@ -25,9 +26,10 @@ pub use self::discovery::waiting_notice;
 use self::discovery::{Discovery, Memory};
 use self::listing::Lister;
 pub use self::original::Original;
+pub use self::parts::PART_BYTES;
 use self::probe::Prober;
 use self::reading::{FileReader, Resting};
-use super::{Discovered, Source, SplitReader, Terms};
+use super::{Discovered, Part, Source, SplitReader, Terms};
 use crate::error::{Error, ErrorKind};
 use crate::input::{Position, ReadOptions};
 use crate::remote::{Buckets, is_object};
@@ -92,6 +94,10 @@ impl Source for FileSource {
             }
         }
         self.look(run, notice)
+    }
+
+    fn part(&self, split: &InputState, number: u64) -> Option<Part> {
+        parts::parse(&Content::of(split, &self.buckets).ok()?, split, number, &self.terms.options)
     }
 
     fn open(&self, split: &InputState, _: &Waker) -> Result<Box<dyn SplitReader>, Error> {

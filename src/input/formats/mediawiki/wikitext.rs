@@ -5,7 +5,7 @@
 //! as text, as it does on the wiki, and nothing is scanned twice.
 
 use crate::input::error::clipped;
-use crate::input::formats::html::INLINE;
+use crate::input::formats::html::{self, INLINE};
 use crate::input::formats::markup::{Gap, Kind, Paragraphs, Scanned, scan_tag};
 
 /// Elements whose content is no prose.
@@ -14,6 +14,8 @@ const OPAQUE: [&str; 18] = [
     "ref", "references", "math", "chem", "ce", "gallery", "imagemap", "timeline", "score", "graph", "hiero", "mapframe",
     "syntaxhighlight", "source", "templatedata", "includeonly", "script", "style",
 ];
+/// Elements whose content is text as it stands.
+const LITERAL: [&str; 2] = ["nowiki", "pre"];
 /// How many constructs may be open at a time. Any more are text.
 const MAX_DEPTH: usize = 64;
 
@@ -25,6 +27,8 @@ enum Construct {
     Table,
     /// `[[target`, before any `|`.
     Target,
+    /// The same for a link that is always shown.
+    Shown,
     /// The part of a link that is shown.
     Label,
     /// A link that shows no words.
@@ -38,8 +42,8 @@ struct Stripper<'a> {
     out: String,
     /// Each with the length that `out` had at its start.
     open: Vec<(Construct, usize)>,
-    /// For each opaque element and `nowiki`, whether the rest of the text is known to have no end tag for it.
-    is_unclosed: [bool; OPAQUE.len() + 1],
+    /// For each opaque and literal element, whether the rest of the text is known to have no end tag for it.
+    is_unclosed: [bool; OPAQUE.len() + LITERAL.len()],
 }
 
 /// A paragraph a line.
@@ -109,7 +113,10 @@ impl Stripper<'_> {
             let is_language =
                 space.split('-').next().is_some_and(|code| (2..=3).contains(&code.len()) || code == "simple")
                     && space.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'-');
-            is_language && !has_label || self.hidden_spaces.contains(&space.trim().to_lowercase())
+            let is_picture = self.out.as_bytes().last_chunk::<4>().is_some_and(|end| {
+                [b".jpg", b"jpeg", b".png", b".svg", b".gif"].iter().any(|known| end.eq_ignore_ascii_case(*known))
+            });
+            is_language && !has_label || is_picture || self.hidden_spaces.contains(&space.trim().to_lowercase())
         })
     }
 
@@ -120,18 +127,25 @@ impl Stripper<'_> {
             ([b'{', b'{', ..], _) => self.begin(Construct::Template, 2),
             ([b'}', b'}', rest @ ..], _) => {
                 let Some((construct, start)) = self.end(&[Construct::Template, Construct::Parameter]) else { return 2 };
-                self.out.truncate(start);
+                // A template such as `{{end}}` may close a table.
+                let ends = ["end", "s-end", "end box", "fb end", "table end"]
+                    .iter()
+                    .any(|name| self.out[start..].eq_ignore_ascii_case(name));
+                let table = self.open.pop_if(|(construct, _)| ends && *construct == Construct::Table);
+                self.out.truncate(table.map_or(start, |(_, start)| start));
                 2 + usize::from(construct == Construct::Parameter && rest.first() == Some(&b'}'))
             }
+            // A colon makes a link to a category or a file an ordinary one.
+            ([b'[', b'[', b':', ..], _) => self.begin(Construct::Shown, 3),
             ([b'[', b'[', ..], _) => self.begin(Construct::Target, 2),
-            ([b'|', ..], Some(Construct::Target)) => {
+            ([b'|', ..], Some(link @ (Construct::Target | Construct::Shown))) => {
                 let start = self.open.pop().map_or(0, |(_, start)| start);
-                let is_hidden = self.is_hidden(start, true);
+                let is_hidden = link == Construct::Target && self.is_hidden(start, true);
                 self.out.truncate(start);
                 self.begin(if is_hidden { Construct::Hidden } else { Construct::Label }, 1)
             }
             ([b']', ..], Some(Construct::External)) => self.open.pop().map_or(1, |_| 1),
-            ([b']', b']', ..], Some(Construct::Target | Construct::Label | Construct::Hidden)) => {
+            ([b']', b']', ..], Some(Construct::Target | Construct::Shown | Construct::Label | Construct::Hidden)) => {
                 match self.open.pop() {
                     Some((Construct::Hidden, start)) => self.out.truncate(start),
                     Some((Construct::Target, start)) if self.is_hidden(start, false) => self.out.truncate(start),
@@ -161,10 +175,19 @@ impl Stripper<'_> {
                     _ => self.copy("_"),
                 }
             }
+            ([b'&', name @ ..], _) => {
+                match name.iter().take(32).take_while(|byte| byte.is_ascii_alphanumeric()).count() {
+                    length @ 1.. if name.get(length) == Some(&b';') => {
+                        self.copy(&html::entity(&text[..length + 2]));
+                        length + 2
+                    }
+                    _ => self.copy("&"),
+                }
+            }
             ([b'<', ..], _) => self.tag(text),
             (bytes, _) => {
                 let is_mark =
-                    |byte: &u8| matches!(byte, b'{' | b'}' | b'[' | b']' | b'|' | b'\n' | b'\'' | b'_' | b'<');
+                    |byte: &u8| matches!(byte, b'{' | b'}' | b'[' | b']' | b'|' | b'\n' | b'\'' | b'_' | b'<' | b'&');
                 self.copy(&text[..bytes.iter().skip(1).position(is_mark).map_or(text.len(), |length| length + 1)])
             }
         }
@@ -179,7 +202,7 @@ impl Stripper<'_> {
             _ => return self.copy("<"),
         };
         let (name, length) = (&text[tag.name.clone()], tag.span.end);
-        let known = OPAQUE.iter().chain(&["nowiki"]).position(|known| known.eq_ignore_ascii_case(name));
+        let known = OPAQUE.iter().chain(&LITERAL).position(|known| known.eq_ignore_ascii_case(name));
         if let Some(index) = known.filter(|index| tag.kind == Kind::Open && !self.is_unclosed[*index]) {
             let end_tag = |at: usize| match scan_tag(clipped(&text[at..], 64), 0, true) {
                 Scanned::Tag(end) if end.is(&text[at..], name) => Some((at, at + end.span.end)),
@@ -187,7 +210,7 @@ impl Stripper<'_> {
             };
             match memchr::memmem::find_iter(text.as_bytes(), b"</").filter(|at| *at >= length).find_map(end_tag) {
                 Some((start, end)) => {
-                    self.copy(if index == OPAQUE.len() { &text[length..start] } else { "" });
+                    self.copy(if index >= OPAQUE.len() { &text[length..start] } else { "" });
                     return end;
                 }
                 None => self.is_unclosed[index] = true,

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::io::Read;
 
+use crate::input::decode::charset_in;
 use crate::input::detect::looks_binary;
 use crate::input::error::{Fault, quoted};
 
@@ -34,19 +35,6 @@ impl<'a> Headers<'a> {
     pub fn names(&self) -> Vec<&'a str> {
         ["text", "url", "date"].into_iter().chain(self.all().map(|(name, _)| name)).collect()
     }
-}
-
-/// The label after the first `charset=`.
-fn charset_in(text: &[u8]) -> Option<&str> {
-    let at = text.windows(8).position(|window| window.eq_ignore_ascii_case(b"charset="))? + 8;
-    let label = text[at..].strip_prefix(b"\"").or(text[at..].strip_prefix(b"'")).unwrap_or(&text[at..]);
-    let length = label.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(byte)).count();
-    str::from_utf8(&label[..length]).ok()
-}
-
-/// What a page says of its own encoding, near its start.
-pub fn declared_charset(page: &[u8]) -> Option<&str> {
-    charset_in(&page[..page.len().min(2048)]).filter(|label| !label.contains("16"))
 }
 
 /// How to get the text from the block of a record.
@@ -128,7 +116,7 @@ impl Page {
     }
 }
 
-/// The chunks joined; `None` if the bytes do not start as chunks do.
+/// The chunks joined; `None` if the bytes are no chunks.
 fn unchunked(mut rest: &[u8]) -> Option<Vec<u8>> {
     let mut body = None::<Vec<u8>>;
     while let Some(end) = memchr::memchr(b'\n', rest) {
@@ -139,7 +127,7 @@ fn unchunked(mut rest: &[u8]) -> Option<Vec<u8>> {
         if size == 0 {
             break;
         }
-        rest = after.trim_ascii_start();
+        rest = if after.len() < 2 { &[] } else { after.strip_prefix(b"\r\n").or(after.strip_prefix(b"\n"))? };
     }
     body
 }

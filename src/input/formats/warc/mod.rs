@@ -139,8 +139,9 @@ impl Warc {
             }
             let body = page.body(block, headers.get("WARC-Truncated").is_some(), self.options.max_record_bytes)?;
             let is_html = page.is_html.unwrap_or_else(|| detect::is_page(&body));
-            let charset = page.charset.as_deref().or_else(|| http::declared_charset(&body).filter(|_| is_html));
-            let text = decode::whole(&body, self.options.encoding.as_deref().or(charset));
+            let charset = page.charset.as_deref().or_else(|| decode::declared_charset(&body).filter(|_| is_html));
+            let (text, strays) = decode::whole(&body, self.options.encoding.as_deref().or(charset));
+            draft.count(decode::STRAY_BYTES, strays);
             if is_html {
                 draft.push(if draft.text().is_empty() { "" } else { "\n" });
                 html::write(&text, &mut Paragraphs::new(&mut draft.batch.strings));
