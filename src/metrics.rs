@@ -49,6 +49,11 @@ pub struct Metrics {
     pub closing: Gauge,
     /// The Unix time, in milliseconds, at which the oldest record that is in no epoch yet was read; 0 with none.
     pub unpublished_since: Gauge,
+    /// The epochs that have closed, and are not yet searched or not yet written.
+    pub unsearched_epochs: Gauge,
+    pub unwritten_epochs: Gauge,
+    /// 1 once all processes have found each other.
+    pub has_joined: Gauge,
     /// Microseconds in each stage. The stages run side by side, so they can add up to more than the time that has passed.
     pub ingest_time: Gauge,
     pub sign_time: Gauge,
@@ -95,6 +100,8 @@ impl Metrics {
             ("counter_bytes", "Memory of the sums.", value(&self.counter_bytes)),
             ("epoch", "The index of the epoch that is open or opens next.", value(&self.epoch)),
             ("lag_seconds", "How long ago the oldest record that is in no epoch yet was read.", lag),
+            ("search_lag_epochs", "Epochs that have closed and are not yet searched.", value(&self.unsearched_epochs)),
+            ("commit_lag_epochs", "Epochs that have closed and are not yet written.", value(&self.unwritten_epochs)),
             ("backlog_bytes", "Bytes of known files that are still to be read.", backlog),
             ("kafka_lag_messages", "Offsets of topics that are still to be read.", value(&self.unread_messages)),
         ];

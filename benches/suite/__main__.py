@@ -12,6 +12,7 @@ from .measure import Bench
 PARTS = {
     "main": main_path.measure,
     "large": main_path.measure_large,
+    "encryption": main_path.measure_encryption,
     "ingest": ingest.measure,
     "readers": readers.measure,
     "scan": search.measure_scan,

@@ -14,7 +14,14 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from .corpus import Corpus, files_of, lines_of
-from .documents import PERMUTATIONS, exhaustive, expanded, quality, texts_of, write_documents
+from .documents import (
+    PERMUTATIONS,
+    exhaustive,
+    expanded,
+    quality,
+    texts_of,
+    write_documents,
+)
 from .measure import Bench, Row, Timing, times
 
 #: datasketch is given the best of these on each set.

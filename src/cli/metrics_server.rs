@@ -1,30 +1,70 @@
-//! Answers Prometheus, one short request at a time on each connection.
+//! Answers Prometheus and the probes of a supervisor, one short request on each connection.
 
-use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::io::{self, Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::metrics::Metrics;
 
 /// Beyond this many open connections, new ones are dropped.
 const MOST_CONNECTIONS: usize = 64;
+const MOST_REQUEST_BYTES: usize = 16 << 10;
+/// The time for a whole request, however slowly it comes.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// The status and the body.
+fn respond(method: &str, target: &str, metrics: &Metrics) -> (&'static str, String) {
+    // A proxy sends the whole URL.
+    let path = target.split_once("://").map_or(target, |(_, rest)| rest.find('/').map_or("/", |start| &rest[start..]));
+    match path.split('?').next().unwrap_or_default() {
+        path if !["/", "/metrics", "/health", "/ready"].contains(&path) => {
+            ("404 Not Found", "Try /metrics, /health or /ready\n".into())
+        }
+        _ if !matches!(method, "GET" | "HEAD") => ("405 Method Not Allowed", "Use GET or HEAD\n".into()),
+        "/ready" if metrics.has_joined.get() == 0 => {
+            ("503 Service Unavailable", "waiting for the other processes\n".into())
+        }
+        "/health" | "/ready" => ("200 OK", "ok\n".into()),
+        _ => ("200 OK", metrics.exposition()),
+    }
+}
 
 fn answer(mut stream: TcpStream, metrics: &Metrics) -> io::Result<()> {
-    stream.set_read_timeout(Some(Duration::from_secs(5)))?;
-    stream.set_write_timeout(Some(Duration::from_secs(5)))?;
-    let mut lines = BufReader::new((&stream).take(16 << 10)).lines();
-    let request = lines.next().transpose()?.unwrap_or_default();
-    while lines.next().transpose()?.is_some_and(|header| !header.is_empty()) {}
-    let (status, body) = match request.split([' ', '?']).collect::<Vec<_>>()[..] {
-        ["GET", "/metrics" | "/", ..] => ("200 OK", metrics.exposition()),
-        _ => ("404 Not Found", "Try GET /metrics\n".into()),
+    let (deadline, mut bytes, mut filled) = (Instant::now() + PATIENCE, vec![0; MOST_REQUEST_BYTES], 0);
+    let read = |stream: &mut TcpStream, room: &mut [u8]| {
+        stream.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
+        stream.read(room)
+    };
+    let (wants_body, (status, body)) = loop {
+        let mut headers = [httparse::EMPTY_HEADER; 100];
+        let mut request = httparse::Request::new(&mut headers);
+        match (request.parse(&bytes[..filled]), request.method, request.path) {
+            (Ok(httparse::Status::Complete(_)), Some(method), Some(path)) => {
+                break (method != "HEAD", respond(method, path, metrics));
+            }
+            (Ok(_), ..) if filled < MOST_REQUEST_BYTES => {}
+            (Ok(_) | Err(httparse::Error::TooManyHeaders), ..) => {
+                break (true, ("431 Request Header Fields Too Large", String::new()));
+            }
+            (Err(error), ..) => break (true, ("400 Bad Request", format!("{error}\n"))),
+        }
+        match read(&mut stream, &mut bytes[filled..])? {
+            0 => return Ok(()),
+            count => filled += count,
+        }
     };
     let head = format!(
-        "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
+        "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\nContent-Length: {}\r\n\
+         Allow: GET, HEAD\r\nConnection: close\r\n\r\n",
         body.len()
     );
-    stream.write_all((head + &body).as_bytes())
+    stream.set_write_timeout(Some(PATIENCE))?;
+    stream.write_all((head + if wants_body { &body } else { "" }).as_bytes())?;
+    // Closing with part of a request unread would reset the connection, and the client might lose the answer.
+    stream.shutdown(Shutdown::Write)?;
+    while read(&mut stream, &mut bytes)? > 0 {}
+    Ok(())
 }
 
 /// Serves until the process ends, and returns the address that it got.

@@ -1,7 +1,7 @@
 //! `streamsig run`.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
@@ -9,6 +9,7 @@ use super::progress::Progress;
 use super::{Failure, log, metrics_server};
 use crate::api::Job;
 use crate::cluster::CHILD_VARIABLE;
+use crate::error::Error;
 use crate::runtime::{Observer, Prepared};
 use crate::settings::{Call, LogFormat};
 
@@ -40,6 +41,7 @@ impl Args {
 
 /// The command is a [`Job`] with signals, a progress bar and a metrics endpoint around it.
 pub fn run(call: Call) -> Result<(), Failure> {
+    feed_watchdog().map_err(Error::no_thread)?;
     let child = std::env::var(CHILD_VARIABLE).ok().and_then(|number| number.parse().ok());
     execute(Job::of(call).prepare(None, child)?)
 }
@@ -55,18 +57,31 @@ fn report_panics() {
 }
 
 /// The first signal asks the run to checkpoint and end. A second ends it at once, which loses nothing but time.
-fn stop_on_signals() -> std::io::Result<Arc<AtomicBool>> {
-    let (stop, signalled) = (Arc::<AtomicBool>::default(), Arc::<AtomicBool>::default());
+/// Each of `flags` is set.
+fn stop_on_signals(flags: [&Arc<AtomicBool>; 2]) -> std::io::Result<()> {
+    let signalled = Arc::<AtomicBool>::default();
+    let stop_on =
+        |signal| flags.iter().try_for_each(|&flag| signal_hook::flag::register(signal, flag.clone()).map(drop));
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register_conditional_shutdown(signal, 128 + signal, signalled.clone())?;
         signal_hook::flag::register(signal, signalled.clone())?;
-        signal_hook::flag::register(signal, stop.clone())?;
+        stop_on(signal)?;
     }
     // A closed terminal often sends this twice, so it never counts as the second signal.
     if !is_ignored(SIGHUP) {
-        signal_hook::flag::register(SIGHUP, stop.clone())?;
+        stop_on(SIGHUP)?;
     }
-    Ok(stop)
+    Ok(())
+}
+
+/// Tells systemd again and again that this process is not frozen, if its unit has a `WatchdogSec`.
+fn feed_watchdog() -> std::io::Result<()> {
+    let Some(limit) = sd_notify::watchdog_enabled() else { return Ok(()) };
+    let feed = move || loop {
+        let _ = sd_notify::notify(&[sd_notify::NotifyState::Watchdog]);
+        std::thread::sleep(limit / 3);
+    };
+    std::thread::Builder::new().name("watchdog".into()).spawn(feed).map(drop::<std::thread::JoinHandle<()>>)
 }
 
 /// Whether whoever started the process has said to ignore a signal, as `nohup` does.
@@ -82,7 +97,10 @@ fn is_ignored(signal: libc::c_int) -> bool {
 /// Runs a job with a progress bar, and says at the end what it did.
 pub fn execute(job: Prepared) -> Result<(), Failure> {
     report_panics();
-    let stop = stop_on_signals().map_err(|error| Failure::Other(format!("cannot listen for signals: {error}")))?;
+    // The run also sets `stop` when a peer was asked to.
+    let (stop, was_asked, is_apart) = (Arc::default(), Arc::default(), job.is_started_apart());
+    stop_on_signals([&was_asked, &stop])
+        .map_err(|error| Failure::Other(format!("cannot listen for signals: {error}")))?;
     let progress = Progress::start(&job);
     if let Some(address) = job.flags.metrics.as_deref().filter(|_| job.process == 0 || job.flags.hosts.is_some()) {
         let bound = metrics_server::serve(address, progress.metrics.clone());
@@ -102,5 +120,10 @@ pub fn execute(job: Prepared) -> Result<(), Failure> {
         stop,
     });
     progress.finish(outcome.as_ref().ok());
-    Ok(outcome.map(drop)?)
+    // Exit 0 would tell a supervisor that nothing is left to do, and the job would stay down after one node's reboot.
+    if outcome?.interrupted && is_apart && !was_asked.load(Ordering::Relaxed) {
+        let cause = "another process was asked to stop, so all have ended after a checkpoint";
+        return Err(Failure::Other(format!("{cause}; start all processes again with --resume")));
+    }
+    Ok(())
 }

@@ -4,13 +4,15 @@
 //! broken connection into an [`Abort`] and shows timely an orderly end instead. It hands on whole messages only, so
 //! that such an end can follow at any time.
 
-use std::io::{self, BufReader, Cursor, Read, Write};
-use std::net::{Shutdown, TcpStream};
+use std::io::{self, Cursor, Read, Write};
+use std::net::Shutdown;
 use std::time::{Duration, Instant};
 
 use timely::communication::allocator::zero_copy::stream::Stream;
 
 use super::Abort;
+use super::channel::{ALTERED, Channel};
+use super::heartbeat::{ADVICE, altered};
 use crate::error::{Error, ErrorKind};
 
 /// timely's header is six big-endian words, of which the fifth is the length of what follows. A length of 0 is the end.
@@ -20,7 +22,9 @@ const LENGTH_WORD: usize = 4;
 const GRACE: Duration = Duration::from_secs(2);
 
 pub struct Connection {
-    socket: BufReader<TcpStream>,
+    channel: Channel,
+    /// As messages name it.
+    peer: String,
     abort: Abort,
     /// The message that is being handed on.
     message: Cursor<Vec<u8>>,
@@ -28,29 +32,31 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn new(socket: TcpStream, abort: &Abort) -> Self {
-        let socket = BufReader::with_capacity(1 << 16, socket);
-        Self { socket, abort: abort.clone(), message: Cursor::default(), ended: false }
+    pub fn new(channel: Channel, peer: String, abort: &Abort) -> Self {
+        Self { channel, peer, abort: abort.clone(), message: Cursor::default(), ended: false }
     }
 
-    fn report_loss(&self) {
+    fn report_loss(&self, cause: &io::Error) {
+        if cause.kind() == ALTERED {
+            return self.abort.raise(Error::new(ErrorKind::Cluster, altered(&self.peer)));
+        }
         let began = Instant::now();
         while !self.abort.is_raised() && began.elapsed() < GRACE {
             std::thread::sleep(Duration::from_millis(5));
         }
-        let message = "the connection to another process was lost; start all processes again with --resume";
+        let message = format!("the connection to {} was cut; {ADVICE}", self.peer);
         self.abort.raise(Error::new(ErrorKind::Cluster, message));
     }
 
     fn receive(&mut self) -> io::Result<()> {
         let mut header = [0; HEADER_BYTES];
-        self.socket.read_exact(&mut header)?;
+        self.channel.read_exact(&mut header)?;
         let (length, message) = (u64::from_be_bytes(header.as_chunks().0[LENGTH_WORD]), self.message.get_mut());
         message.clear();
         message.shrink_to(1 << 22);
         message.extend(header);
         self.ended = length == 0;
-        let received = self.socket.by_ref().take(length).read_to_end(message)?;
+        let received = Read::by_ref(&mut self.channel).take(length).read_to_end(message)?;
         if received as u64 == length { Ok(()) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
     }
 }
@@ -59,8 +65,8 @@ impl Read for Connection {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.message.position() == self.message.get_ref().len() as u64 && !self.ended {
             self.message.set_position(0);
-            if self.receive().is_err() {
-                self.report_loss();
+            if let Err(cause) = self.receive() {
+                self.report_loss(&cause);
                 (self.message, self.ended) = (Cursor::new(vec![0; HEADER_BYTES]), true);
             }
         }
@@ -70,8 +76,8 @@ impl Read for Connection {
 
 impl Write for Connection {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.socket.get_mut().write_all(bytes).is_err() {
-            self.report_loss();
+        if let Err(cause) = self.channel.write_all(bytes) {
+            self.report_loss(&cause);
         }
         Ok(bytes.len())
     }
@@ -83,16 +89,16 @@ impl Write for Connection {
 
 impl Stream for Connection {
     fn try_clone(&self) -> io::Result<Self> {
-        Ok(Self::new(self.socket.get_ref().try_clone()?, &self.abort))
+        Ok(Self::new(self.channel.clone(), self.peer.clone(), &self.abort))
     }
 
     fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
-        self.socket.get_ref().set_nonblocking(nonblocking)
+        self.channel.socket().set_nonblocking(nonblocking)
     }
 
     fn shutdown(&self, how: Shutdown) -> io::Result<()> {
         // A peer that has gone needs no farewell.
-        let _ = self.socket.get_ref().shutdown(how);
+        let _ = self.channel.socket().shutdown(how);
         Ok(())
     }
 }

@@ -9,15 +9,18 @@ use std::thread::{self, Scope};
 use std::time::Duration;
 
 use super::Secret;
+use super::channel::Channel;
 use super::handshake::{self, Greeting, Refusal};
 
-const RETRY: Duration = Duration::from_millis(50);
+const RETRY: Duration = Duration::from_millis(20);
+const LONGEST_RETRY: Duration = Duration::from_millis(400);
 /// Beyond this many unfinished handshakes, new connections are dropped at once.
 const MOST_HANDSHAKES: usize = 256;
 
 /// How a handshake ended.
 pub enum Contact {
-    Joined(Greeting, TcpStream),
+    Joined(Greeting, Channel),
+    OlderRelease(usize),
     /// The process that refused this one's call, or `None` for a caller that this one refused.
     WrongSecret(Option<usize>),
 }
@@ -42,15 +45,11 @@ impl<'a> Dialer<'a> {
     }
 
     /// Runs a handshake in such a way that [`hang_up`](Self::hang_up) can cut it short.
-    fn shake(
-        &self,
-        stream: &mut TcpStream,
-        handshake: impl FnOnce(&mut TcpStream) -> Result<Greeting, Refusal>,
-    ) -> Result<Greeting, Refusal> {
+    fn shake(&self, stream: &mut TcpStream, ours: &Greeting, is_caller: bool) -> Result<(Greeting, Channel), Refusal> {
         let addresses = (stream.local_addr()?, stream.peer_addr()?);
         stream.set_nonblocking(false)?;
         self.unfinished().as_mut().ok_or(Refusal::Stray)?.insert(addresses, stream.try_clone()?);
-        let outcome = handshake(stream);
+        let outcome = handshake::shake(stream, self.secret, ours, is_caller);
         self.unfinished().as_mut().ok_or(Refusal::Stray)?.remove(&addresses);
         outcome
     }
@@ -68,8 +67,9 @@ impl<'a> Dialer<'a> {
             }
             // A caller for whom there is no thread tries again.
             let _ = thread::Builder::new().name("answer".into()).spawn_scoped(scope, move || {
-                match self.shake(&mut stream, |stream| handshake::answer(stream, self.secret, ours)) {
-                    Ok(theirs) => drop(self.contacts.send(Contact::Joined(theirs, stream))),
+                match self.shake(&mut stream, ours, false) {
+                    Ok((theirs, channel)) => drop(self.contacts.send(Contact::Joined(theirs, channel))),
+                    Err(Refusal::OlderRelease(process)) => drop(self.contacts.send(Contact::OlderRelease(process))),
                     Err(Refusal::WrongSecret) => drop(self.contacts.send(Contact::WrongSecret(None))),
                     Err(Refusal::Stray) => {}
                 }
@@ -80,8 +80,9 @@ impl<'a> Dialer<'a> {
     fn call_once(&self, process: usize, address: &str, ours: &Greeting) -> Option<Contact> {
         let mut sockets = address.to_socket_addrs().ok()?;
         let mut stream = sockets.find_map(|socket| TcpStream::connect_timeout(&socket, Duration::from_secs(2)).ok())?;
-        match self.shake(&mut stream, |stream| handshake::call(stream, self.secret, ours)) {
-            Ok(theirs) => (theirs.process == process).then_some(Contact::Joined(theirs, stream)),
+        match self.shake(&mut stream, ours, true) {
+            Ok((theirs, channel)) => (theirs.process == process).then_some(Contact::Joined(theirs, channel)),
+            Err(Refusal::OlderRelease(_)) => Some(Contact::OlderRelease(process)),
             Err(Refusal::WrongSecret) => Some(Contact::WrongSecret(Some(process))),
             Err(Refusal::Stray) => None,
         }
@@ -96,11 +97,14 @@ impl<'a> Dialer<'a> {
         ours: Greeting,
     ) -> io::Result<()> {
         let calling = move || {
+            // A name that does not resolve yet is asked for less and less often.
+            let mut pause = RETRY;
             while self.unfinished().is_some() {
                 match self.call_once(process, address, &ours) {
                     Some(contact) => return drop(self.contacts.send(contact)),
-                    None => thread::sleep(RETRY),
+                    None => thread::sleep(pause),
                 }
+                pause = LONGEST_RETRY.min(pause + pause / 8);
             }
         };
         thread::Builder::new().name("call".into()).spawn_scoped(scope, calling).map(drop)

@@ -1,12 +1,14 @@
 //! Connects every process with every other, within a deadline. Each calls those before it and answers those after.
 
-use std::net::{TcpListener, TcpStream, ToSocketAddrs};
+use std::io;
+use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use super::channel::Channel;
 use super::dial::{Contact, Dialer};
 use super::handshake::Greeting;
 use super::{ClusterError, Hello, Secret};
@@ -47,11 +49,12 @@ pub struct Membership {
     pub(super) secret: Secret,
 }
 
+#[derive(Clone)]
 pub(super) struct Peer {
     /// As messages name it.
     pub name: String,
-    pub data: TcpStream,
-    pub heartbeat: TcpStream,
+    pub data: Channel,
+    pub heartbeat: Channel,
 }
 
 /// This process's connections, and the workers that every process runs.
@@ -76,20 +79,40 @@ impl Mesh {
 }
 
 impl Membership {
-    pub fn listen(hosts: Vec<String>, process: usize, secret: Secret) -> Result<Self, ClusterError> {
+    /// Listens at this process's line, or else `at` another address. A name may take `patience` to come to mean this
+    /// machine, as that of a pod does.
+    pub fn listen(
+        (hosts, process, at): (Vec<String>, usize, Option<String>),
+        secret: Secret,
+        patience: Duration,
+        stop: &AtomicBool,
+    ) -> Result<Self, ClusterError> {
         let lines = hosts.len();
         let beyond = || {
             ClusterError::Hosts(format!(
                 "--process counts from 0, and the hosts file has {lines} lines, so there is no process {process}"
             ))
         };
-        let address = hosts.get(process).ok_or_else(beyond)?.clone();
-        let failed = |source| ClusterError::Listen { address: address.clone(), source };
-        let resolved: Vec<_> = address.to_socket_addrs().map_err(failed)?.collect();
-        if secret.0.is_empty() && resolved.iter().any(|socket| !socket.ip().is_loopback()) {
-            return Err(ClusterError::NeedsSecret(address));
+        let address = at.unwrap_or(hosts.get(process).ok_or_else(beyond)?.clone());
+        let (deadline, is_name) = (Instant::now() + patience, address.parse::<SocketAddr>().is_err());
+        loop {
+            let resolved = address.to_socket_addrs().map(Vec::from_iter);
+            if secret.0.is_empty() && resolved.iter().flatten().any(|socket| !socket.ip().is_loopback()) {
+                return Err(ClusterError::NeedsSecret(address));
+            }
+            let is_unknown = resolved.is_err();
+            let source = match resolved.and_then(|resolved| TcpListener::bind(&resolved[..])) {
+                Ok(listener) => return Ok(Self { listener, hosts, process, secret }),
+                Err(source) => source,
+            };
+            let may_come = is_name && (is_unknown || source.kind() == io::ErrorKind::AddrNotAvailable);
+            if !may_come || Instant::now() >= deadline {
+                return Err(ClusterError::Listen { address, source });
+            } else if stop.load(Ordering::Relaxed) {
+                return Err(ClusterError::Interrupted);
+            }
+            thread::sleep(Duration::from_millis(200));
         }
-        Ok(Self { listener: TcpListener::bind(&resolved[..]).map_err(failed)?, hosts, process, secret })
     }
 
     fn name(&self, process: usize) -> String {
@@ -146,7 +169,7 @@ impl Membership {
         next_contact: impl Fn() -> Option<Contact>,
     ) -> Result<Mesh, ClusterError> {
         let mut deadline = Instant::now() + patience;
-        let mut links: Vec<[Option<TcpStream>; 2]> = self.hosts.iter().map(|_| [None, None]).collect();
+        let mut links: Vec<[Option<Channel>; 2]> = self.hosts.iter().map(|_| [None, None]).collect();
         let (mut workers, mut hint, mut refusal) = ((!ours.hello.insists, ours.hello.workers), "", None);
         loop {
             let missing = (0..links.len()).filter(|&p| p != self.process && links[p].iter().any(Option::is_none));
@@ -172,6 +195,10 @@ impl Membership {
                     if let Some(link) = links.get_mut(theirs.process) {
                         link[usize::from(theirs.heartbeat)] = Some(stream);
                     }
+                }
+                Some(Contact::OlderRelease(process)) => {
+                    refusal.get_or_insert(ClusterError::OlderRelease(self.name(process)));
+                    deadline = deadline.min(Instant::now() + LINGER);
                 }
                 Some(Contact::WrongSecret(Some(process))) => return Err(ClusterError::WrongSecret(self.name(process))),
                 Some(Contact::WrongSecret(None)) => hint = ", and a caller had another secret",

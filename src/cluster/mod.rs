@@ -1,14 +1,16 @@
-//! Processes that work together: connections, the handshake, the heartbeat, and batches on the wire.
+//! Processes that work together: connections, their handshake and encryption, the heartbeat, and batches on the wire.
 //!
 //! timely checks nothing about its peers and survives no failure, so all of that is here.
 
 mod abort;
+mod channel;
 mod connection;
 mod dial;
 mod handshake;
 mod heartbeat;
 mod launch;
 mod mesh;
+mod slurm;
 mod wire;
 mod workers;
 
@@ -16,6 +18,7 @@ pub use abort::Abort;
 pub use handshake::{Hello, Secret};
 pub use launch::{CHILD_VARIABLE, Children, join_parent, start_children};
 pub use mesh::{Membership, Mesh, read_hosts};
+pub use slurm::Step;
 pub use wire::{Damaged, Parcel, by_address};
 pub use workers::run_workers;
 
@@ -32,6 +35,8 @@ pub enum ClusterError {
     NeedsSecret(String),
     #[error("{0} has another secret; give every process the same --secret-file or {var}", var = Secret::VARIABLE)]
     WrongSecret(String),
+    #[error("{0} runs an older release, whose traffic is not encrypted; install this release on every machine")]
+    OlderRelease(String),
     #[error("{peer} has {what} {theirs}, and this process has {ours}; start every process with the same")]
     Unlike { peer: String, what: String, ours: String, theirs: String },
     #[error(
@@ -46,7 +51,8 @@ pub enum ClusterError {
 
 impl From<ClusterError> for Error {
     fn from(error: ClusterError) -> Self {
-        Self::new(if let ClusterError::Hosts(_) = error { ErrorKind::Usage } else { ErrorKind::Cluster }, error)
+        let is_wrong_call = matches!(error, ClusterError::Hosts(_) | ClusterError::NeedsSecret(_));
+        Self::new(if is_wrong_call { ErrorKind::Usage } else { ErrorKind::Cluster }, error)
     }
 }
 

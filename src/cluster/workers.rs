@@ -1,6 +1,6 @@
 //! Runs timely's workers over a mesh, and ends all their threads and connections however the run ends.
 
-use std::net::{Shutdown, TcpStream};
+use std::net::Shutdown;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -12,27 +12,31 @@ use timely::worker::Worker;
 
 use super::connection::Connection;
 use super::heartbeat::Heartbeat;
+use super::mesh::Peer;
 use super::{Abort, ClusterError, Mesh};
 use crate::error::Error;
 
 /// An allocator for each worker of this process, and the network threads if there are other processes.
 fn allocators(
-    sockets: Vec<Option<TcpStream>>,
+    peers: &[Option<Peer>],
     process: usize,
     workers: usize,
     abort: &Abort,
 ) -> std::io::Result<(Vec<AllocatorBuilder>, Option<CommsGuard>)> {
     let hooks = Hooks::default();
     let threads = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
-    if sockets.len() == 1 {
+    if peers.len() == 1 {
         return Ok((threads.into_iter().map(AllocatorBuilder::Process).collect(), None));
     }
-    for socket in sockets.iter().flatten() {
+    for peer in peers.iter().flatten() {
         // A network thread may be waiting for a peer that has frozen.
-        let socket = socket.try_clone()?;
+        let socket = peer.data.socket().try_clone()?;
         abort.on_raise(move |_| drop(socket.shutdown(Shutdown::Both)));
     }
-    let connections = sockets.into_iter().map(|socket| Some(Connection::new(socket?, abort))).collect();
+    let connections = peers
+        .iter()
+        .map(|peer| peer.as_ref().map(|peer| Connection::new(peer.data.clone(), peer.name.clone(), abort)))
+        .collect();
     let (builders, network) = initialize_networking_from_sockets(threads, connections, process, workers, hooks)?;
     Ok((builders.into_iter().map(AllocatorBuilder::Tcp).collect(), Some(network)))
 }
@@ -57,14 +61,10 @@ pub fn run_workers<T: Send + 'static>(
     abort: &Abort,
     work: impl Fn(&mut Worker) -> Result<T, Error> + Send + Sync + 'static,
 ) -> Result<T, Error> {
-    let (mut sockets, mut watched) = (Vec::new(), Vec::new());
-    for peer in mesh.peers {
-        let (data, heartbeat) = peer.map(|peer| (peer.data, (peer.name, peer.heartbeat))).unzip();
-        sockets.push(data);
-        watched.extend(heartbeat);
-    }
-    let heartbeat = Heartbeat::start(mesh.name, watched, silence, abort).map_err(ClusterError::Start)?;
-    let (builders, network) = allocators(sockets, mesh.process, mesh.workers, abort).map_err(ClusterError::Start)?;
+    let heartbeat =
+        Heartbeat::start(mesh.name, mesh.peers.iter().flatten(), silence, abort).map_err(ClusterError::Start)?;
+    let (builders, network) =
+        allocators(&mesh.peers, mesh.process, mesh.workers, abort).map_err(ClusterError::Start)?;
     let shared_abort = abort.clone();
     let threads = initialize_from(builders, Box::new(()), move |allocator| run_worker(allocator, &shared_abort, &work));
     let threads = threads.map_err(|cause| abort.raise(Error::no_thread(std::io::Error::other(cause))));

@@ -47,6 +47,7 @@ pub struct Graph {
     /// The latest time at which any worker has sent updates to this one.
     latest_update: Box<dyn Fn() -> Time>,
     summed: ProbeHandle<Time>,
+    searched: ProbeHandle<u32>,
     committed: ProbeHandle<u32>,
 }
 
@@ -54,6 +55,7 @@ impl Graph {
     /// On worker 0, `hear` is told of each epoch that has been written.
     pub fn build(worker: &mut Worker, env: &Environment, state: State, hear: impl Fn(&Outcome) + 'static) -> Self {
         let (mut input, summed, committed) = (InputHandle::new(), ProbeHandle::new(), ProbeHandle::new());
+        let searched = ProbeHandle::new();
         let latest_update = worker.dataflow::<u32, _, _>(|epochs| {
             let (signatures, barriers, latest_update) = epochs.scoped::<Time, _, _>("Ingest", |ticks| {
                 let work = input.to_stream(ticks);
@@ -66,10 +68,12 @@ impl Graph {
             let (links, barriers) = neighbours(snapshots.clone(), barriers, state.searcher, env);
             let pairs = pairs(links.clone(), snapshots.clone(), env);
             let clusters = clusters(links, env);
-            commit(barriers, snapshots, pairs, clusters, state.publisher, env).inspect(hear).probe_with(&committed);
+            commit(barriers.probe_with(&searched), snapshots, pairs, clusters, state.publisher, env)
+                .inspect(hear)
+                .probe_with(&committed);
             latest_update
         });
-        Self { input: Some(input), time: (0, 0), latest_update, summed, committed }
+        Self { input: Some(input), time: (0, 0), latest_update, summed, searched, committed }
     }
 
     fn advance_to(&mut self, time: Time) {
@@ -144,6 +148,11 @@ impl Graph {
         self.advance_to((epoch, u64::MAX));
         self.send(Work::Mark(Mark::Barrier(Box::new(barrier))));
         self.advance_to((epoch + 1, 0));
+    }
+
+    /// The first epoch that the search is not through with.
+    pub fn first_unsearched(&self) -> Option<Epoch> {
+        self.searched.with_frontier(|frontier| frontier.first().copied().map(Epoch))
     }
 
     /// The first epoch that the commit is not through with; `None` once the input is closed and all is written.

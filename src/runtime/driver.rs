@@ -221,6 +221,10 @@ impl Driver<'_> {
         // The pipes and the search of this process go by its own flag.
         self.env.stop.fetch_or(self.policy.is_stopping(), Ordering::Relaxed);
         self.planner.schedule.now = all[0].now;
+        let behind =
+            |first: Option<Epoch>| first.map_or(0, |first| self.ledger.state.epoch.0.saturating_sub(first.0).into());
+        self.env.metrics.unsearched_epochs.set(behind(self.graph.first_unsearched()));
+        self.env.metrics.unwritten_epochs.set(behind(first_unwritten));
         self.env.metrics.keys.set(total(|load| load.keys));
         self.env.metrics.counter_bytes.set(total(|load| load.counter_bytes));
         self.env.metrics.exchanged_bytes.set(total(|load| load.exchanged_bytes));

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::atomic::AtomicU32;
 use std::sync::mpsc::sync_channel;
 
 use super::context::Context;
@@ -28,6 +28,7 @@ impl Prepared {
         terms.insert("--follow".into(), self.follows().to_string());
         terms.insert("--peer-timeout".into(), Interval(self.flags.silence_limit()).to_string());
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let cores = self.step.as_ref().and_then(|step| step.cores).map_or(cores, |given| given.min(cores));
         let workers = self.flags.workers.unwrap_or((cores / self.flags.processes.unwrap_or(1)).max(1));
         Hello { terms, workers, insists: self.flags.workers.is_some() }
     }
@@ -45,16 +46,27 @@ impl Prepared {
         }
     }
 
-    fn join(&self, stop: &AtomicBool) -> Result<(Mesh, Children), Error> {
-        let (membership, children) = match (&self.flags.hosts, self.flags.processes.unwrap_or(1)) {
-            (Some(hosts), _) => {
-                (Membership::listen(cluster::read_hosts(hosts)?, self.process, self.secret()?)?, Children::default())
+    fn join(&self, observer: &Observer) -> Result<(Mesh, Children), Error> {
+        let (patience, stop) = (self.flags.connect_limit(), &*observer.stop);
+        let place = match (&self.flags.hosts, &self.step) {
+            (Some(hosts), _) => Some((cluster::read_hosts(hosts)?, self.process, None)),
+            (None, step) => step.clone().map(|step| (step.hosts, step.process, Some(step.address))),
+        };
+        let (membership, children) = match (place, self.flags.processes.unwrap_or(1)) {
+            (Some(place), _) => {
+                let secret = self.secret()?;
+                if secret.is_weak() && self.process == 0 {
+                    let remedy = "make one with `head -c 32 /dev/urandom | base64`";
+                    observer
+                        .notice(format!("the secret is short enough to be guessed from recorded traffic; {remedy}"));
+                }
+                (Membership::listen(place, secret, patience, stop)?, Children::default())
             }
             (None, 1) => return Ok((Mesh::alone(self.hello().workers), Children::default())),
             (None, processes) if self.process == 0 => cluster::start_children(processes)?,
             (None, _) => (cluster::join_parent(self.process)?, Children::default()),
         };
-        Ok((membership.connect(self.hello(), self.flags.connect_limit(), stop)?, children))
+        Ok((membership.connect(self.hello(), patience, stop)?, children))
     }
 
     /// Runs to the end. However that comes, every thread has ended and the folder is unlocked when this returns.
@@ -93,7 +105,8 @@ impl Prepared {
     }
 
     fn run_workers(self, observer: &Observer, first_uncopied: Arc<AtomicU32>) -> Result<Totals, Error> {
-        let (mesh, _children) = self.join(&observer.stop)?;
+        let (mesh, _children) = self.join(observer)?;
+        observer.metrics.has_joined.set(1);
         let (silence, workers, processes) = (self.flags.silence_limit(), mesh.workers, mesh.processes());
         let context = Arc::new(Context::new(self, observer.clone(), workers, processes, first_uncopied));
         let shared = context.clone();

@@ -98,6 +98,7 @@ impl Prepared {
         let fresh = Some((first.folder.lists()?, merged));
         let (roots, pipes, records, notices) = Default::default();
         Ok(Self {
+            step: None,
             run: Run { folder, settings },
             flags,
             process: 0,

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::addend::Addend;
+use crate::cluster::{Secret, Step};
 use crate::error::{Error, ErrorKind};
 use crate::features::WordLists;
 use crate::input::{self, InputFile, ReadOptions};
@@ -31,6 +32,8 @@ pub struct Prepared {
     pub flags: RunFlags,
     /// This process's number.
     pub process: usize,
+    /// The other processes, if `srun` has started them.
+    pub(super) step: Option<Step>,
     /// The files and folders of the call.
     pub(super) roots: Vec<InputFile>,
     /// `-` and named pipes, which are read once, after the files.
@@ -62,7 +65,29 @@ pub fn read_lists(flags: &SettingFlags, stored: WordLists, notices: &mut Vec<Str
     })
 }
 
+/// The tasks of a step join only if they have a secret. Without one they are separate runs, as a script may mean them to be.
+fn slurm_step(flags: &RunFlags, notices: &mut Vec<String>) -> Result<Option<Step>, Error> {
+    if flags.hosts.is_some() || flags.processes.is_some() {
+        return Ok(None);
+    }
+    let step = Step::of(|name| std::env::var(name).ok());
+    if flags.secret_file.is_some() || std::env::var(Secret::VARIABLE).is_ok_and(|secret| !secret.trim().is_empty()) {
+        return Ok(step?);
+    } else if !matches!(step, Ok(None)) {
+        notices.push(format!(
+            "each task of srun runs by itself; to have them work together, give --secret-file or set {}",
+            Secret::VARIABLE
+        ));
+    }
+    Ok(None)
+}
+
 impl Prepared {
+    /// Whether it is one of several processes that somebody else has started, each with its own signals and streams.
+    pub fn is_started_apart(&self) -> bool {
+        self.flags.hosts.is_some() || self.step.is_some()
+    }
+
     /// Checks everything that can be checked without the peers. It writes nothing but the lock.
     pub fn new(request: Request) -> Result<Self, Error> {
         let Request { mut inputs, has_default_inputs, records, settings: mut given, flags, child } = request;
@@ -80,7 +105,9 @@ impl Prepared {
             inputs.retain(|path| is_pipe(path));
         }
         let (resume, has_input) = (flags.resume == Some(true), !inputs.is_empty() || records.is_some());
-        let process = child.or(flags.process).unwrap_or(0);
+        let mut notices = Vec::new();
+        let step = slurm_step(&flags, &mut notices)?;
+        let process = child.or(flags.process).or(step.as_ref().map(|step| step.process)).unwrap_or(0);
         let (pipes, paths): (Vec<PathBuf>, Vec<PathBuf>) = inputs.iter().cloned().partition(|path| is_pipe(path));
         if !(has_input || resume && stored.is_some()) {
             return usage("give at least one input: a file, a folder, or - for standard input");
@@ -110,7 +137,10 @@ impl Prepared {
         if given.format.is_none_or(|format| format == Format::Auto) && sources.first().is_some_and(is_triples) {
             given.format = Some(Format::Triples);
         }
-        let lock = (process == 0).then(|| folder.lock()).transpose()?;
+        // Tasks of srun that have no secret meet here, and should hear why.
+        let explained =
+            |error: Error| Error::new(error.kind(), [&[error.to_string()][..], &notices].concat().join("\n"));
+        let lock = (process == 0).then(|| folder.lock()).transpose().map_err(|error| explained(error.into()))?;
         let has_work = stored.is_some() && folder.holds_work()?;
         let resumed = match stored {
             Some(_) if has_work && !resume => {
@@ -132,7 +162,7 @@ impl Prepared {
             in_folder: false,
         };
         let roots: Vec<InputFile> = paths.iter().map(root).collect();
-        let (mut fresh, mut notices) = (None, Vec::new());
+        let mut fresh = None;
         if process == 0 && resumed.is_none() {
             fresh = Some((
                 read_lists(&given, WordLists::default(), &mut notices)?,
@@ -162,6 +192,7 @@ impl Prepared {
             run: Run { folder, settings },
             flags,
             process,
+            step,
             roots,
             pipes,
             records,
@@ -175,8 +206,8 @@ impl Prepared {
 
     fn check(&self) -> Result<(), Error> {
         input::check_options(&ReadOptions::of(&self.run.settings)).or_else(usage)?;
-        let several_streams = self.flags.hosts.is_some()
-            && (self.records.is_some() || self.pipes.iter().any(|path| path == Path::new("-")));
+        let several_streams =
+            self.is_started_apart() && (self.records.is_some() || self.pipes.iter().any(|path| path == Path::new("-")));
         let needs_order =
             self.run.settings.counters != Counters::Exact || matches!(self.run.settings.epoch, EpochRule::Records(_));
         if self.records.is_some() && !self.pipes.is_empty() {

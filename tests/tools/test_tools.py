@@ -34,7 +34,7 @@ TABLE = pyarrow.Table.from_pylist(ROWS)
 
 
 def streamsig(*arguments):
-    done = subprocess.run([BINARY, *map(str, arguments)], capture_output=True, encoding="utf-8")
+    done = subprocess.run([BINARY, *map(str, arguments)], capture_output=True, encoding="utf-8", check=False)
     assert done.returncode == 0, done.stderr
     return done.stdout
 

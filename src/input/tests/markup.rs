@@ -47,7 +47,7 @@ fn a_page_keeps_what_a_reader_sees() {
     assert_eq!(texts("page", page), ["A & B\nWord\ntwo lines\n1\n2"]);
     let empty_tags = "<html><script src=\"a\"/><title/><p>a<svg><style/><path/>no</svg>é<textarea/>b<i>c";
     assert_eq!(texts("page", empty_tags), ["a\né\nbc"]);
-    assert_eq!(texts("page", b"<html><script charset=utf-8></script><meta charset=iso-8859-9>Kap\xfd"), ["Kapı"]);
+    assert_eq!(texts("page", b"<html><script charset=utf-8></script><meta charset=iso-8859-9>Kap\xfd a"), ["Kapı a"]);
     let story = "<DOC><DOCNO>1</DOCNO><TEXT>A <B>b</B>ig <script>no</script>ship <style> sails</TEXT></DOC>";
     assert_eq!(texts("story", story), ["A big ship sails"]);
     assert_eq!(texts("story", "<DOC><DOCNO>1</DOCNO>Put <TITLE> or <BODY> here</DOC>"), ["Put\nor\nhere"]);
