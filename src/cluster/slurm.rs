@@ -80,13 +80,13 @@ impl Step {
             ["SLURM_JOB_ID", "SLURM_STEP_ID", "SLURM_RESTART_COUNT"].map(|name| variable(name).unwrap_or_default());
         let first_port = (PORTS.start + xxh3_64(step.join(".").as_bytes()) % (PORTS.end - PORTS.start)) as usize;
         let (nodes, own) = if nodes.len() == 1 { (vec!["127.0.0.1".into()], "127.0.0.1") } else { (nodes, "0.0.0.0") };
-        let of_node = |(name, count): (&String, &usize)| {
-            Vec::from_iter((0..*count).map(|task| format!("{name}:{}", first_port + task)))
-        };
+        // Each task has a port of its own, since Slurm can have several nodes on one machine.
+        let names = nodes.iter().zip(&tasks).flat_map(|(name, count)| std::iter::repeat_n(name, *count));
+        let process = tasks[..node].iter().sum::<usize>() + local;
         Ok(Some(Self {
-            hosts: nodes.iter().zip(&tasks).flat_map(of_node).collect(),
-            process: tasks[..node].iter().sum::<usize>() + local,
-            address: format!("{own}:{}", first_port + local),
+            hosts: names.zip(first_port..).map(|(name, port)| format!("{name}:{port}")).collect(),
+            process,
+            address: format!("{own}:{}", first_port + process),
             cores: number("SLURM_CPUS_PER_TASK").filter(|cores| *cores > 0),
         }))
     }

@@ -5,6 +5,7 @@
 Each host has a TUN device, and this script is the switch between them, since not every kernel has netem.
 """
 
+import contextlib
 import fcntl
 import heapq
 import os
@@ -54,6 +55,12 @@ def switch(devices):
             os.write(devices[target], packet)
 
 
+def switch_until_gone(devices):
+    """The devices go with their namespaces."""
+    with contextlib.suppress(OSError):
+        switch(devices)
+
+
 def streamsig(*arguments):
     return subprocess.run([BINARY, *arguments], check=True, capture_output=True).stdout
 
@@ -76,7 +83,7 @@ def main():
     Path("ssh").write_text(f'exec ip netns exec "{PREFIX}$1" sh -c "$2"\n')
     Path("noting").write_text(f'#!/bin/sh\necho $$ > "pid$5"\nexec "{BINARY}" "$@"\n')
     Path("noting").chmod(0o755)
-    threading.Thread(target=switch, args=[{address: device(address) for address in ADDRESSES}], daemon=True).start()
+    threading.Thread(target=switch_until_gone, args=[{address: device(address) for address in ADDRESSES}], daemon=True).start()
     settings = {"SSH": "sh ssh", "STREAMSIG": "./noting", "PAUSE": "1", "GRACE": "3", "ATTEMPTS": "10"}
     flags = [*FLAGS, "--workers", "1", "--peer-timeout", "4s", "--connect-timeout", "5s", "--checkpoint-every", "1s"]
     launcher = subprocess.Popen([LAUNCHER, "hosts", "secret", "news", *flags, "--out", "run"], env=os.environ | settings)

@@ -7,6 +7,8 @@ set -euo pipefail
 # Slurm's daemons listen on all addresses, so everything runs in a network namespace that has only loopback.
 [ -n "${IS_APART:-}" ] || IS_APART=yes exec unshare --net --uts bash "$0" "$@"
 ip link set lo up
+# Slurm resolves no name on a machine whose only address is 127.0.0.1.
+ip address add 10.0.0.1/32 dev lo
 hostname localhost
 
 STREAMSIG=$(realpath "${1:?give the path of the streamsig binary}")
@@ -41,7 +43,7 @@ chmod 600 munge.key
 munged --foreground --force --key-file munge.key --socket "$work/munge" --pid-file munge.pid --seed-file munge.seed 2> munge.log &
 daemons+=($!)
 sleep 1
-mkdir state
+mkdir state spool-127.0.0.{2,3}
 slurmctld -D 2> /dev/null &
 daemons+=($!)
 for node in 127.0.0.2 127.0.0.3; do
