@@ -62,10 +62,15 @@ tell_all() {
 
 # Runs all processes once, and sets `codes` to the exit status of each.
 attempt() {
-  local pids=() inputs=() process command input told_to_end='' told_to_die='' failed_at=''
+  local pids=() inputs=() process command input told_to_end='' told_to_die='' failed_at='' flags=0 word
+  # Our flags come last, unless a `--` makes file names of the rest.
+  for word; do
+    [[ $word == -- ]] && break
+    ((++flags))
+  done
   for process in "${!hosts[@]}"; do
     command=$(quoted exec sh -c "$remote" streamsig "$PWD" "${STREAMSIG:-streamsig}" run \
-      --hosts "$hosts_file" --process "$process" --resume "$@")
+      "${@:1:flags}" --hosts "$hosts_file" --process "$process" --resume "${@:flags+1}")
     rm -f "$scratch/$process" && mkfifo "$scratch/$process"
     # ssh must outlive a Ctrl-C, to carry the word to the host.
     (trap '' INT HUP; exec "${ssh[@]}" "${hosts[process]}" "$command" <"$scratch/$process") &
