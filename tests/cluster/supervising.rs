@@ -83,7 +83,7 @@ fn the_endpoint_speaks_http_and_the_watchdog_is_fed() {
 fn launch(scratch: &Scratch, arguments: &[&str]) -> Running {
     let binary = env!("CARGO_BIN_EXE_streamsig");
     scratch.write("ssh", "#!/bin/sh\nif [ -e away ]; then echo >> tried; exit 255; fi\nexec sh -c \"$2\"\n");
-    scratch.write("noting", format!("#!/bin/sh\necho $$ > \"pid$5\"\nexec '{binary}' \"$@\"\n"));
+    scratch.write("noting", format!("#!/usr/bin/env bash\necho $$ > \"pid${{*: -2:1}}\"\nexec '{binary}' \"$@\"\n"));
     for script in ["ssh", "noting"] {
         std::fs::set_permissions(scratch.path(script), std::fs::Permissions::from_mode(0o755)).unwrap();
     }

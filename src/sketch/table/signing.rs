@@ -35,11 +35,11 @@ impl KeyTable {
         let sums = match (slot.cell, &self.lossy, self.model.weighting()) {
             (Cell::Other { at }, Some(lossy), _) => lossy.leanings(at),
             (Cell::Other { at }, None, Weighting::Plain) => self.model.project(&self.vectors[at as usize].0)?,
-            (cell, None, Weighting::Plain)
-                if !self.storage.directions
-                    && let Some(any) = self.exact.signs(cell, scratch, words) =>
-            {
-                return Ok(any);
+            (cell, None, Weighting::Plain) if !self.storage.directions => {
+                match self.exact.signs(cell, scratch, words) {
+                    Some(any) => return Ok(any),
+                    None => self.model.sums(&self.state_of(slot))?,
+                }
             }
             _ => self.model.sums(&self.state_of(slot))?,
         };
