@@ -81,7 +81,7 @@ def main():
     Path("hosts").write_text("".join(f"{address}:7301\n" for address in ADDRESSES))
     Path("secret").write_text(os.urandom(32).hex())
     Path("ssh").write_text(f'exec ip netns exec "{PREFIX}$1" sh -c "$2"\n')
-    Path("noting").write_text(f'#!/bin/sh\necho $$ > "pid$5"\nexec "{BINARY}" "$@"\n')
+    Path("noting").write_text(f'#!/usr/bin/env bash\necho $$ > "pid${{*: -2:1}}"\nexec "{BINARY}" "$@"\n')
     Path("noting").chmod(0o755)
     threading.Thread(target=switch_until_gone, args=[{address: device(address) for address in ADDRESSES}], daemon=True).start()
     settings = {"SSH": "sh ssh", "STREAMSIG": "./noting", "PAUSE": "1", "GRACE": "3", "ATTEMPTS": "10"}
