@@ -35,7 +35,9 @@ pub fn runs(rules: &Rules, text: &str, length: usize, counts: &mut TokenCounts) 
     let starts = text.char_indices().map(|(at, _)| at);
     let ends = starts.clone().skip(length).chain([text.len()]);
     let term = |(start, end): (usize, usize)| {
-        let feature = Feature::with_prefix(KeyId::within(text.as_bytes(), start, end).hash64(), text.as_bytes()[start]);
+        let bytes = text.as_bytes();
+        let id = KeyId::within(bytes, start, end).unwrap_or_else(|| KeyId::of(&bytes[start..end]));
+        let feature = Feature::with_prefix(id.hash64(), bytes[start]);
         Terms::small(feature, rules.weight(feature))
     };
     Terms(starts.zip(ends).map(term).collect())

@@ -55,8 +55,11 @@ fn bigrams(sentence: &Sentence, whole: bool, sink: &mut impl UpdateSink) {
     if let ([first, second, ..], 0) = (&sentence.tokens[..], sentence.done) {
         sink.add(sentence.key(first), Amount::once(1), &[term(second, 1)]);
     }
-    for [left, token, right] in sentence.tokens.array_windows() {
-        sink.add(sentence.key(token), Amount::once(2), &[term(left, -1), term(right, 1)]);
+    let inner = sentence.tokens.array_windows().map(|[left, token, right]| (token, [term(left, -1), term(right, 1)]));
+    if sentence.has_hashed_ids() {
+        inner.for_each(|(token, terms)| sink.add(sentence.key(token), Amount::once(2), &terms));
+    } else {
+        sink.add_couples(inner.map(|(token, terms)| (token.id, token.hash, terms)));
     }
     if let ([.., before, last], true) = (&sentence.tokens[..], whole) {
         sink.add(sentence.key(last), Amount::once(1), &[term(before, -1)]);

@@ -31,6 +31,8 @@ pub struct Rules {
     pub(super) passage: Option<usize>,
     pub(super) isa: Isa,
     stopwords: HashSet<KeyId>,
+    /// Whether any token may be one, by the list or by a table. It spares most runs three tests for each token.
+    pub(super) has_stopwords: bool,
     pub(super) keys: Option<HashSet<KeyId>>,
     pub(super) rarity: Option<Arc<Rarity>>,
     pub(super) contexts: Option<Arc<Contexts>>,
@@ -48,6 +50,7 @@ impl Rules {
             passage: settings.passage,
             isa: Isa::best(),
             stopwords: HashSet::new(),
+            has_stopwords: !lists.stopwords.is_empty() || rarity.is_some(),
             keys: None,
             rarity,
             contexts: None,
@@ -65,7 +68,7 @@ impl Rules {
     }
 
     pub fn with_contexts(self, contexts: Option<Arc<Contexts>>) -> Self {
-        Self { contexts, ..self }
+        Self { has_stopwords: self.has_stopwords || contexts.is_some(), contexts, ..self }
     }
 
     pub fn contexts(&self) -> Option<&Arc<Contexts>> {

@@ -37,6 +37,10 @@ impl Sentence {
         Key { id: token.id, hash: token.hash, text }
     }
 
+    pub fn has_hashed_ids(&self) -> bool {
+        !self.names.is_empty()
+    }
+
     #[inline(always)]
     pub fn first_byte(&self, token: &Token) -> u8 {
         if token.id.is_hashed() { self.names[token.name.0 as usize] } else { token.id.0[0] as u8 }
@@ -115,12 +119,12 @@ impl Tokens<'_> {
 
     #[inline(always)]
     pub fn push(&mut self, text: &str, start: usize, end: usize) {
-        let mut id = KeyId::within(text.as_bytes(), start, end);
-        if id.is_hashed() || self.rules.lowercase && (id.0[0] | id.0[1]) & (u64::MAX / 255 * 0x80) != 0 {
+        let Some(mut id) = KeyId::within(text.as_bytes(), start, end) else {
             return self.push_slowly(&text[start..end]);
-        }
+        };
         if self.rules.lowercase {
-            if self.rules.normalize && !text.as_bytes()[start..end].iter().all(u8::is_ascii_alphanumeric) {
+            let is_ascii = (id.0[0] | id.0[1]) & (u64::MAX / 255 * 0x80) == 0;
+            if !is_ascii || self.rules.normalize && !text.as_bytes()[start..end].iter().all(u8::is_ascii_alphanumeric) {
                 return self.push_slowly(&text[start..end]);
             }
             id = KeyId(id.0.map(lower));
@@ -151,7 +155,7 @@ impl Tokens<'_> {
 
     #[inline(always)]
     fn keep(&mut self, id: KeyId, name: (u32, u32)) {
-        if self.rules.is_stopword(id) {
+        if self.rules.has_stopwords && self.rules.is_stopword(id) {
             self.counts.stopwords += 1;
             return;
         }

@@ -12,11 +12,17 @@ use std::sync::Arc;
 
 use super::backlog::Backlog;
 use super::slab::Slab;
-use super::{Amount, Key, KeyId, Pool, Term, Updates, prefetch};
+use super::{Amount, Key, KeyId, Pool, Term, Updates, prefetch, prefetch_at};
 
 /// Where the feature extractor puts its updates.
 pub trait UpdateSink {
     fn add(&mut self, key: Key<'_>, amount: Amount, terms: &[Term]);
+
+    /// One occurrence each, with two terms, of keys that are their own ids. Each comes with its hash.
+    #[inline(always)]
+    fn add_couples(&mut self, couples: impl ExactSizeIterator<Item = (KeyId, u64, [Term; 2])>) {
+        couples.for_each(|(id, hash, terms)| self.add(Key { id, hash, text: &[] }, Amount::once(2), &terms));
+    }
 
     /// Says that an update of the key with this hash will come soon.
     #[inline(always)]
@@ -62,24 +68,74 @@ const BUFFER: usize = 32;
 /// A key gets a partial row when its buffer has been full this often, while there is memory for one.
 const FILLS_FOR_A_ROW: u8 = 8;
 const ROW_BYTES: usize = 2 << 20;
+/// A key that has gone out of use gives way after at most this many updates of others.
+const HOTTEST: u16 = 255;
 const NO_ROW: u16 = u16::MAX;
 /// The updates that go through each stage together. Their cache misses then overlap, and are over by the next stage.
 const QUEUE: usize = 128;
-/// Where the terms of a key without a slot are written, which saves a branch.
+/// The buffer to which the terms of a key without a slot are written, which saves a branch.
 const WASTE: usize = SLOTS + QUEUE;
+
+/// What a slot's buffer holds, in one word, so that one addition notes an update. From the low bits up: the place of the
+/// next term among those of all buffers, the updates in the buffer, their terms, and the heat.
+#[derive(Clone, Copy, Default)]
+struct Filling(u64);
+
+impl Filling {
+    fn empty(buffer: u16, heat: u16) -> Self {
+        Self((usize::from(buffer) * BUFFER) as u64 | u64::from(heat) << 48)
+    }
+
+    /// What one update with this many terms adds.
+    #[inline(always)]
+    fn step(terms: usize) -> u64 {
+        (terms as u64 * (1 | 1 << 40)) | 1 << 32 | 1 << 48
+    }
+
+    #[inline(always)]
+    fn end(self) -> u32 {
+        self.0 as u32
+    }
+
+    fn updates(self) -> u8 {
+        (self.0 >> 32) as u8
+    }
+
+    #[inline(always)]
+    fn len(self) -> usize {
+        usize::from((self.0 >> 40) as u8)
+    }
+
+    /// Rises with each update of the key, and falls with each of a key that wants its place. It may wrap around, which
+    /// at worst costs the key its slot for a moment.
+    #[inline(always)]
+    fn heat(self) -> u16 {
+        (self.0 >> 48) as u16
+    }
+
+    fn with_heat(self, heat: u16) -> Self {
+        Self(self.0 << 16 >> 16 | u64::from(heat) << 48)
+    }
+}
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 struct Slot {
     id: KeyId,
+    filling: Filling,
     buffer: u16,
-    /// The terms in the buffer, and the updates that they came in.
-    len: u8,
-    count: u8,
-    /// Rises with each update of the key, and falls with each of a key that wants its place.
-    heat: u8,
-    fills: u8,
     row: u16,
+    fills: u8,
+}
+
+impl Slot {
+    /// Goes on with an empty buffer, and returns the slot as it was.
+    fn turn_to(&mut self, buffer: u16) -> Self {
+        std::mem::replace(
+            self,
+            Self { buffer, filling: Filling::empty(buffer, self.filling.heat().min(HOTTEST)), ..*self },
+        )
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -91,7 +147,8 @@ struct Pair([Slot; 2]);
 struct Queued {
     id: KeyId,
     hash: u64,
-    len: u64,
+    /// See [`Filling::step`].
+    step: u64,
     terms: [Term; 2],
 }
 
@@ -114,8 +171,8 @@ pub struct Combiner {
     buffers: Slab<Term>,
     /// The buffers that no slot has.
     spare: Vec<u16>,
-    /// Full buffers: the place of each one's slot, and that slot as it was.
-    full: Vec<(usize, Slot)>,
+    /// The slots whose buffers have been set aside as full, as they were.
+    full: Vec<Slot>,
     rows: Slab<i32>,
     totals: Vec<Totals>,
     backlog: Backlog,
@@ -127,14 +184,21 @@ fn pair_of(hash: u64) -> usize {
     hash as usize % (SLOTS / 2)
 }
 
+/// Gives a slot a spare buffer. The full one is emptied later, when it has come into the cache.
+#[cold]
+fn set_aside(slot: &mut Slot, buffers: &[Term], spare: &mut Vec<u16>, full: &mut Vec<Slot>) {
+    if let Some(fresh) = spare.pop() {
+        prefetch(&buffers.as_chunks::<BUFFER>().0[usize::from(slot.buffer)]);
+        full.push(slot.turn_to(fresh));
+    }
+}
+
 impl Combiner {
     pub fn new(pool: Arc<Pool>, workers: usize) -> Self {
         let slot = |at: usize| Slot {
             id: KeyId::default(),
             buffer: at as u16,
-            len: 0,
-            count: 0,
-            heat: 0,
+            filling: Filling::empty(at as u16, 0),
             fills: 0,
             row: NO_ROW,
         };
@@ -170,40 +234,38 @@ impl Combiner {
     #[inline(never)]
     fn work_off_queue(&mut self) {
         let queue = &self.queue[..std::mem::take(&mut self.queued).min(QUEUE)];
-        let buffers = self.buffers.first_page().as_chunks_mut::<BUFFER>().0;
-        let (mut places, mut misses, mut missed) = ([(0u16, 0u8); QUEUE], [0u8; QUEUE], 0);
+        let (buffers, pairs) = (self.buffers.first_page(), &mut self.pairs[..SLOTS / 2]);
+        let (mut places, mut misses, mut missed) = ([0u32; QUEUE], [0u8; 256], 0u8);
         // First each update is given its place. Whether its key has a slot cannot be predicted, so that takes no branch.
-        for ((update, place), number) in queue.iter().zip(&mut places).zip(0..) {
-            let slots = &mut self.pairs[pair_of(update.hash)].0;
-            let way = usize::from(slots[1].id.is(update.id));
-            let slot = &mut slots[way];
-            if usize::from(slot.len) > BUFFER - 2
-                && let Some(fresh) = self.spare.pop()
-            {
-                prefetch(&buffers[usize::from(slot.buffer)]);
-                self.full.push((2 * pair_of(update.hash) + way, *slot));
-                (slot.buffer, slot.len, slot.count) = (fresh, 0, 0);
+        for (number, (update, place)) in queue.iter().zip(&mut places).enumerate() {
+            let slots = &mut pairs[pair_of(update.hash)].0;
+            let slot = &mut slots[usize::from(slots[1].id.0[0] == update.id.0[0])];
+            if slot.filling.len() > BUFFER - 2 {
+                set_aside(slot, buffers, &mut self.spare, &mut self.full);
             }
             let is_hit = slot.id.is(update.id);
-            *place = (select_unpredictable(is_hit, slot.buffer, WASTE as u16), slot.len);
-            prefetch(std::slice::from_ref(&buffers[usize::from(place.0)][(usize::from(place.1) + 1) % BUFFER]));
-            let hit = u8::from(is_hit);
-            (slot.len, slot.count) = (slot.len + hit * update.len as u8, slot.count + hit);
-            slot.heat = slot.heat.saturating_add(hit);
-            misses[missed % QUEUE] = number;
-            missed += usize::from(!is_hit);
+            *place = select_unpredictable(is_hit, slot.filling.end(), (WASTE * BUFFER) as u32);
+            prefetch_at(buffers, *place as usize + 1);
+            slot.filling.0 = slot.filling.0.wrapping_add(select_unpredictable(is_hit, update.step, 0));
+            misses[usize::from(missed)] = number as u8;
+            missed = missed.wrapping_add(u8::from(!is_hit));
         }
-        for (update, &(buffer, at)) in queue.iter().zip(&places) {
-            buffers[usize::from(buffer)][at.into()..][..2].copy_from_slice(&update.terms);
+        for (update, &place) in queue.iter().zip(&places) {
+            buffers[place as usize..place as usize + 2].copy_from_slice(&update.terms);
         }
-        while let Some((at, was)) = self.full.pop() {
-            self.spill(at, was);
+        while let Some(was) = self.full.pop() {
+            let pair = pair_of(was.id.hash64());
+            self.spill(2 * pair + usize::from(self.pairs[pair].0[1].id.is(was.id)), was);
             self.spare.push(was.buffer);
         }
-        for &number in &misses[..missed] {
-            let Queued { id, hash, len, terms } = self.queue[usize::from(number)];
-            let terms = &terms[..len as usize];
-            self.miss(Key { id, hash, text: &[] }, Amount::once(terms.len()), terms);
+        for &number in &misses[..missed.into()] {
+            let Queued { id, hash, step, terms } = self.queue[usize::from(number)];
+            let key = Key { id, hash, text: &[] };
+            if step == Filling::step(2) {
+                self.miss(key, Amount::once(2), &terms);
+            } else {
+                self.miss(key, Amount::once(1), &terms[..1]);
+            }
         }
     }
 
@@ -211,8 +273,8 @@ impl Combiner {
     #[inline(never)]
     fn spill(&mut self, at: usize, was: Slot) {
         let slot = &mut self.pairs[at / 2].0[at % 2];
-        let terms = &self.buffers.get(was.buffer.into())[..was.len.into()];
-        let amount = Amount { count: was.count.into(), features: was.len.into(), position: 0 };
+        let terms = &self.buffers.get(was.buffer.into())[..was.filling.len()];
+        let amount = Amount { count: was.filling.updates().into(), features: terms.len() as i64, position: 0 };
         slot.fills = slot.fills.saturating_add(1);
         if slot.row == NO_ROW && slot.fills >= FILLS_FOR_A_ROW && self.rows.len() < self.totals.len() {
             slot.row = self.rows.allocate() as u16;
@@ -235,8 +297,8 @@ impl Combiner {
     /// Spills a slot's buffer, which it keeps.
     fn empty_buffer(&mut self, at: usize) {
         let slot = &mut self.pairs[at / 2].0[at % 2];
-        let was = std::mem::replace(slot, Slot { len: 0, count: 0, ..*slot });
-        if was.len > 0 {
+        let was = slot.turn_to(slot.buffer);
+        if was.filling.len() > 0 {
             self.spill(at, was);
         }
     }
@@ -269,13 +331,13 @@ impl Combiner {
     fn miss(&mut self, key: Key<'_>, amount: Amount, terms: &[Term]) {
         self.backlog.push(key, amount, terms);
         let slots = &mut self.pairs[pair_of(key.hash)].0;
-        let way = usize::from(slots[1].heat < slots[0].heat);
+        let way = usize::from(slots[1].filling.heat() < slots[0].filling.heat());
         if key.id.is_hashed() || slots.iter().any(|slot| slot.id.is(key.id)) {
             return;
-        } else if let Some(heat) = slots[way].heat.checked_sub(1) {
-            slots[way].heat = heat;
+        } else if let Some(heat) = slots[way].filling.heat().checked_sub(1) {
+            slots[way].filling = slots[way].filling.with_heat(heat);
             return;
-        } else if slots[way].len > 0 || slots[way].row != NO_ROW {
+        } else if slots[way].filling.len() > 0 || slots[way].row != NO_ROW {
             self.vacate(2 * pair_of(key.hash) + way);
         }
         let slot = &mut self.pairs[pair_of(key.hash)].0[way];
@@ -289,12 +351,12 @@ impl Combiner {
         let way = usize::from(slots[1].id.is(key.id));
         if !slots[way].id.is(key.id) || amount != Amount::once(terms.len()) || !(1..=BUFFER).contains(&terms.len()) {
             return self.miss(key, amount, terms);
-        } else if usize::from(slots[way].len) + terms.len() > BUFFER {
+        } else if slots[way].filling.len() + terms.len() > BUFFER {
             self.empty_buffer(2 * pair_of(key.hash) + way);
         }
         let slot = &mut self.pairs[pair_of(key.hash)].0[way];
-        self.buffers.get_mut(slot.buffer.into())[slot.len.into()..][..terms.len()].copy_from_slice(terms);
-        (slot.len, slot.count, slot.heat) = (slot.len + terms.len() as u8, slot.count + 1, slot.heat.saturating_add(1));
+        self.buffers.get_mut(slot.buffer.into())[slot.filling.len()..][..terms.len()].copy_from_slice(terms);
+        slot.filling.0 = slot.filling.0.wrapping_add(Filling::step(terms.len()));
     }
 }
 
@@ -309,8 +371,9 @@ impl UpdateSink for Combiner {
             [only] => [only, 0],
             _ => return self.add_at_once(key, amount, terms),
         };
-        prefetch(std::slice::from_ref(&self.pairs[pair_of(key.hash)]));
-        self.queue[self.queued % QUEUE] = Queued { id: key.id, hash: key.hash, len: terms.len() as u64, terms: couple };
+        self.expect(key.hash);
+        self.queue[self.queued % QUEUE] =
+            Queued { id: key.id, hash: key.hash, step: Filling::step(terms.len()), terms: couple };
         self.queued += 1;
         if self.queued == QUEUE {
             self.work_off_queue();
@@ -319,6 +382,21 @@ impl UpdateSink for Combiner {
 
     #[inline(always)]
     fn expect(&self, hash: u64) {
-        prefetch(std::slice::from_ref(&self.pairs[pair_of(hash)]));
+        prefetch_at(&self.pairs, pair_of(hash));
+    }
+
+    #[inline(always)]
+    fn add_couples(&mut self, mut couples: impl ExactSizeIterator<Item = (KeyId, u64, [Term; 2])>) {
+        while couples.len() > 0 {
+            let (room, pairs) = (&mut self.queue[self.queued..], &self.pairs[..]);
+            self.queued += room.len().min(couples.len());
+            for (queued, (id, hash, terms)) in room.iter_mut().zip(&mut couples) {
+                prefetch_at(pairs, pair_of(hash));
+                *queued = Queued { id, hash, step: Filling::step(2), terms };
+            }
+            if self.queued == QUEUE {
+                self.work_off_queue();
+            }
+        }
     }
 }

@@ -87,26 +87,25 @@ impl KeyId {
         Self::from_bits(u128::from_le_bytes(padded) | (text.len() as u128) << 120)
     }
 
-    /// The id of `text[start..end]`, by one masked load where the text goes on far enough.
+    /// The id of `text[start..end]` by one masked load, if it is not hashed and the text goes on far enough.
     #[inline(always)]
-    pub fn within(text: &[u8], start: usize, end: usize) -> Self {
-        const MASKS: [u128; 16] = {
-            let (mut masks, mut len) = ([0; 16], 0);
+    pub fn within(text: &[u8], start: usize, end: usize) -> Option<Self> {
+        const MASKS: [KeyId; 16] = {
+            let (mut masks, mut len) = ([KeyId([0; 2]); 16], 0);
             while len < 16 {
-                masks[len] = (1 << (8 * len)) - 1;
+                masks[len] = KeyId::from_bits((1 << (8 * len)) - 1);
                 len += 1;
             }
             masks
         };
         let len = end - start;
-        match (text[start..].first_chunk(), MASKS.get(len)) {
-            (Some(bytes), Some(mask)) => Self::from_bits(u128::from_le_bytes(*bytes) & mask | (len as u128) << 120),
-            _ => Self::of(&text[start..end]),
-        }
+        let Self([low, high]) = Self::from_bits(u128::from_le_bytes(*text.get(start..)?.first_chunk()?));
+        let Self(mask) = MASKS.get(len)?;
+        Some(Self([low & mask[0], high & mask[1] | (len as u64) << 56]))
     }
 
     #[inline(always)]
-    fn from_bits(bits: u128) -> Self {
+    const fn from_bits(bits: u128) -> Self {
         Self([bits as u64, (bits >> 64) as u64])
     }
 
@@ -222,8 +221,11 @@ mod tests {
         let text = b"a line that is long enough for every length \0 and place";
         for start in 0..text.len() {
             for end in start..=text.len() {
-                let id = KeyId::within(text, start, end);
-                assert_eq!(id, KeyId::of(&text[start..end]));
+                let id = KeyId::of(&text[start..end]);
+                assert_eq!(
+                    KeyId::within(text, start, end),
+                    (!id.is_hashed() && start + 16 <= text.len()).then_some(id)
+                );
                 assert_eq!(id.is_hashed(), end - start > 15);
                 if !id.is_hashed() {
                     let mut back = Vec::new();

@@ -106,21 +106,31 @@ pub(crate) use multiversion;
 
 /// Asks for the cache lines of `data`.
 #[inline(always)]
-#[allow(unsafe_code)]
 pub fn prefetch<T>(data: &[T]) {
+    (0..size_of_val(data).div_ceil(64))
+        .for_each(|line| prefetch_line(data.as_ptr().cast::<i8>().wrapping_add(64 * line)));
+}
+
+/// Asks for the cache line in which `data[at]` starts. The index is not checked, since a wrong one does no harm.
+#[inline(always)]
+pub fn prefetch_at<T>(data: &[T], at: usize) {
+    prefetch_line(data.as_ptr().wrapping_add(at).cast());
+}
+
+#[inline(always)]
+#[allow(unsafe_code)]
+fn prefetch_line(address: *const i8) {
     #[cfg(target_arch = "x86_64")]
-    for line in 0..size_of_val(data).div_ceil(64) {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: a prefetch reads nothing, and SSE is part of x86-64.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(data.as_ptr().cast::<i8>().wrapping_add(64 * line)) }
+    // SAFETY: a prefetch reads nothing and cannot fault, and SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address);
     }
     #[cfg(target_arch = "aarch64")]
-    for line in 0..size_of_val(data).div_ceil(64) {
-        let address = data.as_ptr().cast::<i8>().wrapping_add(64 * line);
-        // SAFETY: a prefetch reads nothing and cannot fault.
-        unsafe { std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags)) }
+    // SAFETY: a prefetch reads nothing and cannot fault.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
-    let _ = data;
+    let _ = address;
 }
 
 /// A bit for each byte, which is 0 or 1.

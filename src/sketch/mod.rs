@@ -29,7 +29,7 @@ pub use document::{Arrival, DocumentKey, Shelf, SignedDocuments};
 pub use estimate::{asymmetric_cosine, bits_cosine, max_hamming, sums_cosine};
 pub use hash::{Feature, Key, KeyId, Seed, Sequence, mix};
 pub(crate) use kernel::multiversion;
-pub use kernel::{Isa, pack_flags, prefetch};
+pub use kernel::{Isa, pack_flags, prefetch, prefetch_at};
 pub use layers::{UNSAVED, layer_sizes, layers_to_keep};
 pub use lossy::{Lossy, expected_accepts, expected_ones};
 pub use model::{Extent, KeyState, Model, Sums, Weighting};

@@ -89,7 +89,11 @@ impl Updates {
     #[inline(always)]
     pub fn push(&mut self, key: Key<'_>, amount: Amount, terms: &[Term]) {
         self.begin(key, amount, terms.len() as u64);
-        self.words.extend_from_slice(terms);
+        // Copying a known number of words takes no call.
+        match *terms {
+            [left, right] => self.words.extend([left, right]),
+            _ => self.words.extend_from_slice(terms),
+        }
     }
 
     pub fn push_partial(&mut self, key: Key<'_>, amount: Amount, sums: impl ExactSizeIterator<Item = i32>) {

@@ -75,7 +75,15 @@ impl ExtractState {
             Sink::Direct(outbox) | Sink::ByColumn(outbox, _) => outbox,
             Sink::Combined(combiner) => combiner.outbox(hold),
         };
-        Ok(outbox.0.iter_mut().enumerate().map(|(to, updates)| Parcel::new(to, order, updates.take())).collect())
+        let parcels: Vec<_> =
+            outbox.0.iter_mut().enumerate().map(|(to, updates)| Parcel::new(to, order, updates.take())).collect();
+        // A run needs most memory while it writes its last epoch, and by then the combiner has done its work.
+        if let (Sink::Combined(_), Work::Mark(Mark::Barrier(barrier))) = (&self.sink, work)
+            && barrier.closing.as_ref().is_some_and(|closing| closing.last)
+        {
+            self.sink = Sink::Direct(Outbox::new(parcels.len()));
+        }
+        Ok(parcels)
     }
 }
 
