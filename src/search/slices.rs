@@ -1,7 +1,8 @@
 //! The kernel of a long scan on AVX2, which has no instruction that counts bits.
 //!
 //! A *slice* holds the same bit of 256 signatures. The distance of `q` and `s` is `|q| + |s| - 2 |q & s|`, and the last
-//! count needs only the slices of the bits that `q` has, about half of all. Those are added by carry-save adders, with each
+//! count needs only the slices of the bits that `q` has, about half of all. Flipping the same bits in all
+//! signatures changes no distance, so those that most signatures have are flipped first, which leaves fewer. The slices are added by carry-save adders, with each
 //! binary digit of the 256 sums in a slice of its own. That takes about 3 instructions for a pair where a table of nibbles
 //! takes 8. Listing a query's bits and slicing the signatures pays only if both are many.
 
@@ -34,8 +35,20 @@ fn put(numbers: &mut [Slice], lane: usize, number: u32) {
     }
 }
 
-fn ones(signature: &[u64]) -> impl Iterator<Item = usize> {
-    signature.iter().enumerate().flat_map(|(at, &word)| {
+/// The bits that most of some of these signatures have.
+fn majority(set: &Signatures, ranks: &[u32]) -> Vec<u64> {
+    let (mut counts, sample) = (vec![0; set.bits().words() * 64], ranks.iter().step_by(ranks.len().div_ceil(BLOCK)));
+    let half = sample.len() / 2;
+    sample.flat_map(|&rank| ones(set.get(rank as usize).iter().copied())).for_each(|bit| counts[bit] += 1);
+    counts.chunks(64).map(|word| word.iter().rfold(0, |bits, &count| bits << 1 | u64::from(count > half))).collect()
+}
+
+fn differences(a: &[u64], b: &[u64]) -> impl Iterator<Item = usize> {
+    ones(a.iter().zip(b).map(|(a, b)| a ^ b))
+}
+
+fn ones(words: impl IntoIterator<Item = u64>) -> impl Iterator<Item = usize> {
+    words.into_iter().enumerate().flat_map(|(at, word)| {
         let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
         rests.take_while(|&rest| rest != 0).map(move |rest| 64 * at + rest.trailing_zeros() as usize)
     })
@@ -46,6 +59,7 @@ pub struct Slices<'a> {
     set: &'a Signatures,
     ranks: &'a [u32],
     bits: usize,
+    flipped: Vec<u64>,
     /// For each block, a slice for each bit and then one of zeros.
     slices: Vec<Slice>,
     /// For each block: minus each signature's number of ones, and no less than its bound.
@@ -67,10 +81,10 @@ impl<'a> Slices<'a> {
         let (mut slices, mut negated_sizes) =
             (vec![Slice::default(); blocks * (bits + 1)], vec![Numbers::default(); blocks]);
         let plain_bounds: Vec<u32> = ranks.iter().map(|&rank| lists.bound(rank).min(bits as u32)).collect();
-        let mut bounds = negated_sizes.clone();
+        let (mut bounds, flipped) = (negated_sizes.clone(), majority(set, ranks));
         for (place, &rank) in ranks.iter().enumerate() {
             let (block, lane, mut size) = (place / BLOCK, place % BLOCK, 0u32);
-            for bit in ones(set.get(rank as usize)) {
+            for bit in differences(set.get(rank as usize), &flipped) {
                 slices[block * (bits + 1) + bit].0[lane / 64] |= 1 << (lane % 64);
                 size += 1;
             }
@@ -81,6 +95,7 @@ impl<'a> Slices<'a> {
             set,
             ranks,
             bits,
+            flipped,
             slices,
             negated_sizes,
             bounds,
@@ -102,7 +117,7 @@ impl<'a> Slices<'a> {
         self.rounds.clear();
         for &key in keys {
             let (first, mut size) = (self.rounds.len(), 0);
-            for bit in ones(self.set.get(key as usize)) {
+            for bit in differences(self.set.get(key as usize), &self.flipped) {
                 if size % ROUND == 0 {
                     self.rounds.push([4 * self.bits as u16; ROUND]);
                 }
@@ -139,7 +154,7 @@ impl<'a> Slices<'a> {
             if _mm256_testz_si256(near, near) == 1 {
                 continue;
             }
-            for lane in ones(&cast::<_, [u64; 4]>(near)).filter(|lane| places.contains(&(block * BLOCK + lane))) {
+            for lane in ones(cast::<_, [u64; 4]>(near)).filter(|lane| places.contains(&(block * BLOCK + lane))) {
                 let (place, other) = (block * BLOCK + lane, self.ranks[block * BLOCK + lane]);
                 let distance = hamming(self.set.get(key as usize), self.set.get(other as usize));
                 lists.offer(key, distance, other);
