@@ -92,12 +92,14 @@ pub fn scan_tag(text: &str, start: usize, ended: bool) -> Scanned {
 }
 
 impl Tag {
+    #[inline]
     pub fn is(&self, text: &str, name: &str) -> bool {
         self.name.len() == name.len()
             && self.kind != Kind::Literal
             && text.as_bytes()[self.name.clone()].eq_ignore_ascii_case(name.as_bytes())
     }
 
+    #[inline]
     pub fn is_any(&self, text: &str, names: &[&str]) -> bool {
         names.iter().any(|name| self.is(text, name))
     }

@@ -9,8 +9,8 @@ use crate::input::formats::{Draft, html};
 
 pub const HEADLINES: [&str; 5] = ["HEADLINE", "TITLE", "HEAD", "HL", "TI"];
 const DATES: [&str; 4] = ["DATE", "DATE_TIME", "DATETIME", "DATE1"];
-/// Elements that stand apart from the text around them.
-const BLOCKS: [&str; 10] = ["P", "BR", "TEXT", "BODY", "TITLE", "HEADLINE", "DATELINE", "AUTHOR", "TURN", "POST"];
+/// Elements that stand apart from the text around them, as `<P>` does.
+const BLOCKS: [&str; 9] = ["BR", "TEXT", "BODY", "TITLE", "HEADLINE", "DATELINE", "AUTHOR", "TURN", "POST"];
 /// Elements that hold the text. The Wall Street Journal and the San Jose Mercury keep the first paragraph apart.
 const PARTS: [&str; 5] = ["TEXT", "LP", "LEADPARA", "SUMMARY", "ABSTRACT"];
 
@@ -93,18 +93,23 @@ impl Document<'_> {
             if let Some(last) = last_script.filter(|_| is_script(tag)) {
                 is_in_script = tag.kind == Kind::Open && tag.span.end <= last.span.start;
             }
+            let is_paragraph = tag.is(self.text, "P");
             match tag.kind {
                 _ if is_in_script => continue,
                 Kind::Remark => {}
                 Kind::Literal => out.push(&self.text[tag.name.clone()], true),
-                _ if tag.is_any(self.text, &BLOCKS) => out.part(Gap::Paragraph),
+                _ if is_paragraph || tag.is_any(self.text, &BLOCKS) => out.part(Gap::Paragraph),
                 _ if !self.is_format_1 && tag.is_any(self.text, &html::INLINE) && !tag.is(self.text, "s") => {}
                 _ => out.part(Gap::Space),
             }
-            if tag.is(self.text, "P") {
+            if is_paragraph {
                 out.by_layout = by_layout && tag.kind != Kind::Open;
             }
-            out.push(&self.text[tag.span.end..pair[1].span.start], false);
+            match &self.text[tag.span.end..pair[1].span.start] {
+                // Half of all stretches in newswire are the line break between two tags.
+                "\n" => out.part(Gap::Space),
+                text => out.push(text, false),
+            }
         }
     }
 
