@@ -59,6 +59,8 @@ pub struct Metrics {
     pub sign_time: Gauge,
     pub search_time: Gauge,
     pub checkpoint_time: Gauge,
+    /// What process 0 alone spends on merging the pairs and writing epochs and checkpoints.
+    pub write_time: Gauge,
 }
 
 pub fn unix_millis() -> i64 {
@@ -73,12 +75,13 @@ impl Metrics {
         self.surveying.set(surveying.into());
     }
 
-    pub fn stage_seconds(&self) -> [(&'static str, f64); 4] {
+    pub fn stage_seconds(&self) -> [(&'static str, f64); 5] {
         [
             ("ingest", &self.ingest_time),
             ("sign", &self.sign_time),
             ("search", &self.search_time),
             ("checkpoint", &self.checkpoint_time),
+            ("write", &self.write_time),
         ]
         .map(|(stage, micros)| (stage, micros.get() as f64 / 1e6))
     }

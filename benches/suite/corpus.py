@@ -83,6 +83,26 @@ class Corpus:
         lines = itertools.islice(lines_of(self.tokenized), 0, None, step)
         return self._kept(f"every-{step}.txt", (line.encode() for line in lines))
 
+    def richest(self, tokens: int) -> Path:
+        """Of the stretches with this many tokens, the one with the most types."""
+
+        def lines() -> Iterator[bytes]:
+            best: list[bytes] = []
+            stretch: list[bytes] = []
+            most, count, types = 0, 0, set[str]()
+            for line in lines_of(self.tokenized):
+                words = line.split()
+                stretch.append(line.encode())
+                types.update(words)
+                count += len(words)
+                if count >= tokens:
+                    if len(types) > most:
+                        best, most = stretch, len(types)
+                    stretch, count, types = [], 0, set()
+            yield from best or stretch
+
+        return self._kept(f"richest-{tokens}.txt", lines())
+
     def _stories(self) -> Iterator[str]:
         """The text as it came, in Gigaword's markup."""
         lines = self._lines()

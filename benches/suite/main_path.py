@@ -15,7 +15,7 @@ from .corpus import Corpus, lines_of
 from .measure import Bench, Row, Timing, per_second, times
 
 MONTHS = 24
-SMALL_TOKENS = 6e6
+SMALL_TOKENS = 6_000_000
 
 
 def _ingest(bench: Bench, corpus: Corpus) -> Iterator[Row]:
@@ -80,7 +80,7 @@ def _scan(bench: Bench, corpus: Corpus) -> Iterator[Row]:
 
 
 def _memory(bench: Bench, corpus: Corpus) -> Iterator[Row]:
-    sample = corpus.every(max(1, round(corpus.tokens / SMALL_TOKENS)))
+    sample = corpus.richest(SMALL_TOKENS)
     tenfold = sample.with_stem(f"{sample.stem}-tenfold")
     tenfold.write_text("".join(lines_of(sample)) * 10)
 

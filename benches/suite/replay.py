@@ -109,6 +109,8 @@ def measure_newswire(bench: Bench, _corpus: Corpus) -> Iterator[Row]:
         f"one epoch, {theirs.seconds:.0f} s, {theirs.megabytes:.0f} MB",
         f"{times(ours.seconds / theirs.seconds)} the time",
     )
+    yield Row("its stages, which overlap", ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in ours.facts["stage_seconds"].items()))
+    yield Row("sent between its workers", f"{ours.facts['exchanged_bytes'] / ours.facts['tokens']:.1f} bytes a token")
 
 
 def measure_live(bench: Bench, _corpus: Corpus) -> Iterator[Row]:

@@ -155,6 +155,7 @@ pub fn commit<'scope>(
                         has_told = true;
                     }
                     output.send(vec![writer.run(|writer| writer.write(commit)).await?]);
+                    metrics.write_time.add_time(began);
                 }
                 if saves {
                     metrics.checkpoints.add(1);
