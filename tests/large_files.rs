@@ -20,6 +20,23 @@ fn json(line: &String) -> String {
     serde_json::json!({ "text": line, "who": &line[..2] }).to_string()
 }
 
+/// Row groups of 3,000 lines.
+fn parquet(lines: &[String]) -> Vec<u8> {
+    use parquet::data_type::{ByteArray, ByteArrayType};
+    let schema = parquet::schema::parser::parse_message_type("message line { required binary text (UTF8); }").unwrap();
+    let mut writer =
+        parquet::file::writer::SerializedFileWriter::new(Vec::new(), schema.into(), Default::default()).unwrap();
+    for rows in lines.chunks(3000) {
+        let values: Vec<ByteArray> = rows.iter().map(|line| line.as_str().into()).collect();
+        let mut group = writer.next_row_group().unwrap();
+        let mut column = group.next_column().unwrap().unwrap();
+        column.typed::<ByteArrayType>().write_batch(&values, None, None).unwrap();
+        column.close().unwrap();
+        group.close().unwrap();
+    }
+    writer.into_inner().unwrap()
+}
+
 #[test]
 fn a_file_that_is_parsed_in_parts_gives_what_one_reader_does() {
     let (lines, scratch) = (lines(), Scratch::new());
@@ -27,7 +44,15 @@ fn a_file_that_is_parsed_in_parts_gives_what_one_reader_does() {
         [(lines[..15_000].join("\n") + "\n").as_bytes(), odd, lines[15_000..].join("\n").as_bytes()].concat()
     };
     let objects = || lines.iter().map(json).collect::<Vec<_>>();
+    let rows = |header: &str, row: fn(&String) -> String| {
+        [header.to_owned()].into_iter().chain(lines.iter().map(row)).collect()
+    };
+    let quoted: fn(&String) -> String = |line| format!("{},\"{}\"", &line[..2], line.replace(" é", "\n\"\"é\"\","));
     let files = [
+        ("quoted.csv", with(rows("who,text", quoted), b""), "--key field:who"),
+        ("escaped.csv", with(rows("who,text", quoted), b"w1,\"w2 \\\"w3\\\" w4\"\n"), ""),
+        ("bare.tsv", with(rows("text\tn", |line| format!("{line}\t1")), b"\"w1 w2\t1\n"), ""),
+        ("groups.parquet", parquet(&lines), ""),
         ("plain.txt", with(lines.clone(), b"\n \n"), ""),
         ("crlf.txt", format!("\u{feff}{}\r\n", lines.join("\r\n")).into(), "--epoch file"),
         ("stray.txt", with(lines.clone(), b"caf\xe9 w1\n"), ""),

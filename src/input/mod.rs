@@ -32,11 +32,11 @@ pub use compression::{Bytes, Codec, Head, decompress, inner_name};
 pub use detect::is_stray_binary;
 pub use discover::{InputFile, discover, discover_new};
 pub use error::InputError;
-pub use formats::{clean_name, panic_is_caught};
+pub use formats::{Cuts, clean_name, panic_is_caught};
 pub use list::read_list;
 pub use options::{Label, ReadOptions, check_options};
 #[cfg(feature = "kafka")]
 pub use reader::MessageReader;
-pub use reader::{Framing, REJECTED, Reader, detect_format, is_archive};
+pub use reader::{Framing, PartRecords, REJECTED, Reader, detect_format, is_archive};
 pub use rewrite::{Edit, Note, RewriteError, rewrite_arrow, rewrite_parquet};
 pub use selection::{Passed, Selection, companions};

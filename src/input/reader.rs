@@ -17,6 +17,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 #[cfg(feature = "kafka")]
 pub use self::messages::MessageReader;
+pub use self::part::PartRecords;
 use super::archive::Archive;
 use super::batch::{Batch, Content, Position, Record, Reject};
 use super::compression::{Bytes, Expansion, Provenance};

@@ -10,7 +10,7 @@ use super::peers::Peers;
 use crate::error::Error;
 use crate::remote::is_object;
 use crate::settings::Format;
-use crate::source::PART_BYTES;
+use crate::source::{PART_BYTES, Part};
 use crate::store::InputState;
 
 #[derive(Clone, Copy, Debug)]
@@ -33,29 +33,29 @@ pub fn read(
     peers: &mut Peers<'_>,
     mut add: impl FnMut(Taken, &mut Peers<'_>) -> Result<(), Error>,
 ) -> Result<Progress, Error> {
-    let (mut position, mut next, mut has_failed) = (input.read, order.first, false);
-    let count = input.stamp.bytes.div_ceil(PART_BYTES);
+    let (mut position, mut next, mut count, mut has_failed) = (input.read, order.first, u64::MAX, false);
     for _ in 0..order.rounds {
-        let (own, wanted) = (next + peers.index() as u64, (count - next) as usize);
+        let own = next + peers.index() as u64;
         let part = (own < count).then(|| context.replayable.part(input, own)).flatten();
-        let hashes: Option<(Format, Vec<u64>)> = part.as_ref().map(|part| {
-            (part.format, part.batches.iter().flat_map(|batch| &batch.records).map(|record| record.hash).collect())
+        let told: Option<(Format, u64, Vec<u64>)> = part.as_ref().map(|Part { records, count }| {
+            let hashes = records.batches.iter().flat_map(|batch| &batch.records).map(|record| record.hash);
+            (records.format, *count, hashes.collect())
         });
-        let all = peers.gather(hashes)?;
-        has_failed = all.iter().take(wanted).any(Option::is_none);
-        for (format, hashes) in all.into_iter().map_while(|hashes| hashes) {
+        let round_end = next + peers.size() as u64;
+        for (format, parts, hashes) in peers.gather(told)?.into_iter().map_while(|told| told) {
             hashes.into_iter().for_each(|hash| position.pass_record(hash));
-            (position.format, next) = (Some(format), next + 1);
+            (position.format, next, count) = (Some(format), next + 1, parts);
         }
-        for batch in part.filter(|_| own < next).map(|part| part.batches).unwrap_or_default() {
+        has_failed = next < round_end.min(count);
+        for batch in part.filter(|_| own < next).map(|part| part.records.batches).unwrap_or_default() {
             add(Taken { batch, input: order.input, order: own, late: 0 }, peers)?;
         }
         if has_failed || next == count {
             break;
         }
     }
-    let bytes =
-        if peers.index() == 0 { input.stamp.bytes.min(next * PART_BYTES) - order.first * PART_BYTES } else { 0 };
-    let (positions, spent) = (vec![(order.input, position, next == count)], !has_failed && next < count);
-    Ok(Progress { positions, bytes, spent, stream: None, next_part: (!has_failed).then_some(next) })
+    let bytes_before = |part: u64| (u128::from(input.stamp.bytes) * u128::from(part) / u128::from(count)) as u64;
+    let bytes = if peers.index() == 0 { bytes_before(next) - bytes_before(order.first) } else { 0 };
+    let (positions, goes_on) = (vec![(order.input, position, next == count)], !has_failed && next < count);
+    Ok(Progress { positions, bytes, spent: goes_on, stream: None, next_part: goes_on.then_some(next) })
 }

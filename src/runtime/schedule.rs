@@ -11,7 +11,6 @@ use super::parts::{PartOrder, may_have_parts};
 use super::replay::Replay;
 use crate::settings::{CalendarUnit, EpochRule, OnBadRecord};
 use crate::sketch::Counters;
-use crate::source::PART_BYTES;
 use crate::store::{Checkpoint, FileVersion, InputState};
 
 /// How long a phase should last. It bounds the wait for a signal, a checkpoint or the end of a wall epoch.
@@ -159,12 +158,10 @@ impl Schedule {
     /// Only a file that this call has read in parts from its start can go on so, since a position has no offset.
     fn part_order(&self, input: &InputState) -> Option<PartOrder> {
         let first = match self.parts.get(&input.number) {
-            Some((version, next)) => {
-                next.filter(|next| *version == input.stamp && next * PART_BYTES < version.bytes)?
-            }
+            Some((version, next)) => next.filter(|_| *version == input.stamp)?,
             None => (input.read.items == 0 && may_have_parts(input)).then_some(0)?,
         };
-        // A part is two batches.
+        // A part is about two batches.
         Some(PartOrder { input: input.number, first, rounds: (self.batches / self.workers).div_ceil(2) })
     }
 

@@ -27,7 +27,7 @@ pub use records::{RecordSink, RecordSource};
 pub use replayable::{Replayable, is_topic, is_url};
 
 use crate::error::{Error, ErrorKind};
-use crate::input::{Batch, Content, InputError, Position, ReadOptions, Reader};
+use crate::input::{Batch, Content, InputError, PartRecords, Position, ReadOptions, Reader};
 use crate::settings::Format;
 use crate::store::{Checkpoint, InputState};
 
@@ -56,7 +56,7 @@ pub trait Source: Send + Sync {
     /// Opens a split after what has been read of it. A reader that has been idle wakes `waker` when it has more.
     fn open(&self, split: &InputState, waker: &Waker) -> Result<Box<dyn SplitReader>, Error>;
 
-    /// The records that start in one stretch of [`PART_BYTES`], parsed without those before them. `None` if they cannot be,
+    /// The records of one part of a split, parsed without those before them. `None` if they cannot be,
     /// for whatever reason. A reader of the whole split then finds out what is the matter.
     fn part(&self, _split: &InputState, _number: u64) -> Option<Part> {
         None
@@ -64,9 +64,9 @@ pub trait Source: Send + Sync {
 }
 
 pub struct Part {
-    pub format: Format,
-    /// Their records are numbered from the start of the part.
-    pub batches: Vec<Batch>,
+    pub records: PartRecords,
+    /// How many parts the split has.
+    pub count: u64,
 }
 
 pub enum Next {

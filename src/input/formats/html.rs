@@ -4,11 +4,11 @@ use html5gum::emitters::callback::{CallbackEmitter, CallbackEvent};
 use html5gum::{Span, Tokenizer};
 
 use super::markup::{Gap, Paragraphs};
-use super::text::FolderFields;
-use super::{Draft, Entry, Item, Parser, Place, Setting};
+use super::text::{FolderFields, take_whole};
+use super::{Draft, Entry, Item, Parser, Setting};
 use crate::input::detect;
 use crate::input::error::Halt;
-use crate::input::window::{Window, is_blank};
+use crate::input::window::Window;
 use crate::settings::Format;
 
 pub const ENTRY: Entry = Entry {
@@ -101,14 +101,7 @@ impl Parser for Page {
         if self.done {
             return Ok(Item::End);
         }
-        let length = input.frame(|text, ended| ended.then_some(text.len()))?.unwrap_or_default();
-        self.done = true;
-        (draft.line, draft.place) = (1, Place::File);
-        let page = input.take(length)?;
-        if page.chars().all(is_blank) {
-            draft.count("empty files", 1);
-            return Ok(Item::End);
-        }
+        let Some(page) = take_whole(input, draft, &mut self.done)? else { return Ok(Item::End) };
         write(page, &mut Paragraphs::new(&mut draft.batch.strings));
         draft.note_if_empty();
         self.fields.finish(draft)

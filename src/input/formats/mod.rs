@@ -133,6 +133,27 @@ pub trait Parser: Send {
     fn bytes_read(&self) -> Option<u64> {
         None
     }
+
+    /// Reads the header, if there is one, and says where the input can be cut. From then on, the parser fails at a record
+    /// that it could not read without knowing the others.
+    fn cuts(&mut self, _input: &mut Window, _draft: &mut Draft) -> Option<Cuts> {
+        None
+    }
+
+    /// After [`Cuts::Groups`], has it read only this one.
+    fn keep_to_group(&mut self, _group: usize) {}
+}
+
+/// Where a file can be cut into parts that are parsed side by side.
+#[derive(Clone, Copy)]
+pub enum Cuts {
+    Lines,
+    /// At the ends of lines that are not within a quoted cell.
+    Rows {
+        delimiter: u8,
+    },
+    /// Between this many groups of rows, which the parser finds by itself.
+    Groups(u64),
 }
 
 pub enum Item {

@@ -1,7 +1,7 @@
 //! Plain text: a record is a line, or a whole file.
 
 use super::markup::{Kind, Scanned, scan_tag};
-use super::{Draft, Entry, Item, Parser, Place, Setting, ngrams, table};
+use super::{Cuts, Draft, Entry, Item, Parser, Place, Setting, ngrams, table};
 use crate::input::detect;
 use crate::input::error::{Fault, Halt, clipped, quoted};
 use crate::input::fields::{Field, Wanted};
@@ -65,6 +65,19 @@ impl FolderFields {
     }
 }
 
+/// All of a file that is one record, unless it is blank. `done` is set once it has come.
+pub fn take_whole<'a>(input: &'a mut Window, draft: &mut Draft, done: &mut bool) -> Result<Option<&'a str>, Halt> {
+    let length = input.frame(|text, ended| ended.then_some(text.len()))?.unwrap_or_default();
+    *done = true;
+    (draft.line, draft.place) = (1, Place::File);
+    let text = input.take(length)?;
+    if text.chars().all(is_blank) {
+        draft.count("empty files", 1);
+        return Ok(None);
+    }
+    Ok(Some(text))
+}
+
 struct Text {
     fields: FolderFields,
     /// Whether the file is one record.
@@ -114,14 +127,7 @@ impl Text {
     }
 
     fn whole_file(&mut self, input: &mut Window, draft: &mut Draft) -> Result<Item, Halt> {
-        let length = input.frame(|text, ended| ended.then_some(text.len()))?.unwrap_or_default();
-        self.done = true;
-        (draft.line, draft.place) = (1, Place::File);
-        let text = input.take(length)?;
-        if text.chars().all(is_blank) {
-            draft.count("empty files", 1);
-            return Ok(Item::End);
-        }
+        let Some(text) = take_whole(input, draft, &mut self.done)? else { return Ok(Item::End) };
         // Offsets into the text are shown to users, so CRLF stays, and a lone CR becomes one other character.
         let mut done = 0;
         for at in memchr::memchr_iter(b'\r', text.as_bytes()).filter(|at| !text[at + 1..].starts_with('\n')) {
@@ -155,6 +161,10 @@ impl Parser for Text {
 
     fn is_appendable(&self) -> bool {
         !self.is_whole
+    }
+
+    fn cuts(&mut self, _: &mut Window, _: &mut Draft) -> Option<Cuts> {
+        (!self.is_whole).then_some(Cuts::Lines)
     }
 
     fn keeps_line_ends(&self) -> bool {

@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use self::fill::{Filler, Scope};
 use self::scan::{Flaw, MAX_DEPTH, Member};
-use super::{Draft, Entry, Item, Parser, Place, Sample, Setting};
+use super::{Cuts, Draft, Entry, Item, Parser, Place, Sample, Setting};
 use crate::input::error::{Halt, clipped, quoted};
 use crate::input::options::ReadOptions;
 use crate::input::window::{Window, is_blank, line_length};
@@ -176,6 +176,10 @@ impl Objects {
 }
 
 impl Parser for Objects {
+    fn cuts(&mut self, _: &mut Window, _: &mut Draft) -> Option<Cuts> {
+        Some(Cuts::Lines)
+    }
+
     fn next(&mut self, input: &mut Window, draft: &mut Draft) -> Result<Item, Halt> {
         loop {
             if let Some(item) = self.next_part(draft) {

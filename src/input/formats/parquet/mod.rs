@@ -8,13 +8,14 @@ use std::path::PathBuf;
 
 use parquet::column::reader::get_column_reader;
 use parquet::errors::Result as ParquetResult;
+use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 
 use self::column::Column;
 use self::guard::CheckedPages;
 pub use self::guard::{guarded, panic_is_caught};
 use super::columns::{Columns, Pick, Request};
-use super::{Draft, Entry, Item, Parser, Setting};
+use super::{Cuts, Draft, Entry, Item, Parser, Setting};
 use crate::input::batch::Content;
 use crate::input::error::Halt;
 use crate::input::window::Window;
@@ -28,6 +29,10 @@ const ROWS: usize = 256;
 const DECODED_BYTES: usize = 16 << 20;
 /// About what an element of a list takes in memory, beside its bytes.
 const ELEMENT_BYTES: i64 = 64;
+/// A row group can be a part if its columns take no more than this, since a part is held whole.
+const PART_BYTES: i64 = 128 << 20;
+/// The footer is parsed again for each part, so it may describe no more than this many columns of groups.
+const PART_CHUNKS: usize = 1 << 15;
 
 fn parser(setting: &Setting) -> Box<dyn Parser> {
     let (request, limit) = (Request::new(setting), setting.options.max_record_bytes);
@@ -45,7 +50,10 @@ struct Table {
     file: SerializedFileReader<File>,
     size: u64,
     columns: Columns,
-    next_group: usize,
+    /// The row groups that are still to be opened.
+    groups: std::ops::Range<usize>,
+    /// Whether it reads only one of the file's groups.
+    is_cut: bool,
     /// One for each pick, in the current row group.
     readers: Vec<Column>,
     /// How many rows of the group are not yet decoded.
@@ -82,10 +90,11 @@ impl Parquet {
         let mut columns = self.request.columns(&names, draft.is_format_1).map_err(Halt::Unfit)?;
         draft.batch.notices.append(&mut columns.notices);
         Ok(Table {
+            groups: 0..file.num_row_groups(),
+            is_cut: false,
             file,
             size,
             columns,
-            next_group: 0,
             readers: Vec::new(),
             undecoded: 0,
             row_bytes: 0,
@@ -116,6 +125,9 @@ impl Parser for Parquet {
             }
             guarded(|| table.decode()).map_err(damaged)?;
         }
+        if table.is_cut && table.has_binary_labels {
+            return Err(Halt::Unfit("how these labels are shown depends on the rows before them".into()));
+        }
         let Some(row) = table.decoded.next() else { return Ok(Item::End) };
         table.rows_read += 1;
         let shows_hex = table.has_binary_labels && !draft.is_format_1;
@@ -124,6 +136,22 @@ impl Parser for Parquet {
             self.limit,
             draft,
         )
+    }
+
+    fn cuts(&mut self, input: &mut Window, draft: &mut Draft) -> Option<Cuts> {
+        self.path.as_ref()?;
+        let table = self.table.insert(self.open(input, draft).ok()?);
+        let groups = table.file.metadata().row_groups();
+        let is_small = |group| table.picked_bytes(group).is_some_and(|bytes| bytes <= PART_BYTES);
+        let chunks: usize = groups.iter().map(RowGroupMetaData::num_columns).sum();
+        (groups.len() > 1 && chunks <= PART_CHUNKS && groups.iter().all(is_small))
+            .then_some(Cuts::Groups(groups.len() as u64))
+    }
+
+    fn keep_to_group(&mut self, group: usize) {
+        if let Some(table) = &mut self.table {
+            (table.groups, table.is_cut) = (group..table.groups.end.min(group + 1), true);
+        }
     }
 
     fn content(&self) -> Content {
@@ -143,11 +171,21 @@ impl Parser for Parquet {
 }
 
 impl Table {
+    /// About what the wanted columns of a group take in memory, as the file states it.
+    fn picked_bytes(&self, group: &RowGroupMetaData) -> Option<i64> {
+        self.columns.picks.iter().try_fold(0i64, |bytes, pick| {
+            let chunk = group.columns().get(pick.column)?;
+            let elements = if pick.steps.is_empty() { 0 } else { chunk.num_values() };
+            Some(bytes.saturating_add(chunk.uncompressed_size()).saturating_add(elements.saturating_mul(ELEMENT_BYTES)))
+        })
+    }
+
     /// Moves on to a row group with rows to decode, if there is one.
     fn open_group(&mut self) -> ParquetResult<()> {
-        while self.undecoded == 0 && self.next_group < self.file.num_row_groups() {
-            let group = self.file.get_row_group(self.next_group)?;
-            self.next_group += 1;
+        while self.undecoded == 0
+            && let Some(group) = self.groups.next()
+        {
+            let group = self.file.get_row_group(group)?;
             self.undecoded = group.metadata().num_rows().try_into()?;
             let column = |pick: &Pick| {
                 let chunk = group.metadata().column(pick.column);
@@ -159,12 +197,7 @@ impl Table {
                 Ok(Column::new(descriptor, reader, pick.steps.clone()))
             };
             self.readers = self.columns.picks.iter().map(column).collect::<ParquetResult<_>>()?;
-            let size = |pick: &Pick| {
-                let chunk = group.metadata().column(pick.column);
-                let elements = if pick.steps.is_empty() { 0 } else { chunk.num_values() };
-                chunk.uncompressed_size().saturating_add(elements.saturating_mul(ELEMENT_BYTES))
-            };
-            let bytes = self.columns.picks.iter().map(size).fold(0, i64::saturating_add);
+            let bytes = self.picked_bytes(group.metadata()).unwrap_or(-1);
             self.row_bytes = usize::try_from(bytes)? / self.undecoded.max(1);
         }
         Ok(())

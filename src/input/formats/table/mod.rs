@@ -7,7 +7,7 @@ use self::header::Header;
 pub use self::rows::NO_DELIMITER;
 use self::rows::{Quoting, Row};
 use super::columns::{Columns, Request, Value};
-use super::{Draft, Entry, Item, Parser, Setting};
+use super::{Cuts, Draft, Entry, Item, Parser, Setting};
 use crate::input::batch::Content;
 use crate::input::error::{Fault, Halt};
 use crate::input::window::{Window, is_blank};
@@ -19,7 +19,13 @@ pub const ENTRY: Entry =
 fn parser(setting: &Setting) -> Box<dyn Parser> {
     let options = setting.options;
     let optional = setting.in_folder && options.format == Format::Auto && options.text_field == "text";
-    Box::new(Table { request: Request::new(setting), optional, state: State::Start, splitter: Splitter::default() })
+    Box::new(Table {
+        request: Request::new(setting),
+        optional,
+        state: State::Start,
+        is_cut: false,
+        splitter: Splitter::default(),
+    })
 }
 
 struct Table {
@@ -27,6 +33,8 @@ struct Table {
     /// Whether the table was merely found in a folder, where one without text is a list of the other files or the like.
     optional: bool,
     state: State,
+    /// Whether it sees only a part of the file.
+    is_cut: bool,
     splitter: Splitter,
 }
 
@@ -47,6 +55,8 @@ struct Splitter {
     /// What the user is still to hear.
     notice: Option<&'static str>,
     has_told_of_bare_quotes: bool,
+    /// Whether a row's quoting has been in doubt. How it is settled depends on the rows before and after.
+    has_doubted: bool,
 }
 
 impl Splitter {
@@ -60,6 +70,7 @@ impl Splitter {
         {
             return Some(());
         }
+        self.has_doubted = true;
         let (raw, mut other) = (&text[..row.length], Row::default());
         let is_row = |line: &str| line.matches('\t').count() + 1 == width;
         if delimiter == b'\t'
@@ -193,6 +204,9 @@ impl Parser for Table {
             if input.frame(|text, ended| self.splitter.split(text, header, ended, draft.is_format_1))?.is_none() {
                 return Ok(Item::End);
             }
+            if self.is_cut && self.splitter.has_doubted {
+                return Err(Halt::Unfit("this row cannot be read without the others".into()));
+            }
             if let Some(notice) = self.splitter.notice.take() {
                 draft.notice(format!("from line {}, {notice}", input.line()));
             }
@@ -214,6 +228,11 @@ impl Parser for Table {
                 return Item::judge(raw, fill(row, raw, header, columns, draft));
             }
         }
+    }
+
+    fn cuts(&mut self, input: &mut Window, draft: &mut Draft) -> Option<Cuts> {
+        (self.state, self.is_cut) = (self.read_header(input, draft).ok()?, true);
+        if let State::Rows(header, _) = &self.state { Some(Cuts::Rows { delimiter: header.delimiter }) } else { None }
     }
 
     fn content(&self) -> Content {
