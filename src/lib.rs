@@ -49,6 +49,7 @@ mod settings;
 mod sketch;
 mod source;
 mod store;
+mod sync;
 
 pub use api::{
     Change, Config, Context, Entry, EpochInfo, Error, Event, Job, Neighbour, Pair, Progress, Record, Run, SignWords,

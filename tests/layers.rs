@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// From the top down. A module may import only those after it.
-const LAYERS: [&str; 22] = [
+const LAYERS: [&str; 23] = [
     "cli",
     "eval",
     "report",
@@ -23,6 +23,7 @@ const LAYERS: [&str; 22] = [
     "settings",
     "metrics",
     "parallel",
+    "sync",
     "error",
     "embedding",
     "search",

@@ -1,7 +1,7 @@
 //! The whole job, for a program to run.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread;
 
 use super::{Event, Record, StopHandle, Summary};
@@ -10,6 +10,7 @@ use crate::metrics::Metrics;
 use crate::runtime::{Observer, Prepared, Request};
 use crate::settings::{Call, RunFlags};
 use crate::source::RecordSink;
+use crate::sync::lock;
 
 type Listener = Box<dyn FnMut(Event) + Send>;
 
@@ -120,7 +121,7 @@ impl<'a> Job<'a> {
             metrics: metrics.clone(),
             hear: Arc::new(move |happening| {
                 if let Some(listener) = &listener {
-                    listener.lock().unwrap_or_else(PoisonError::into_inner)(Event::of(happening, &metrics));
+                    lock(listener)(Event::of(happening, &metrics));
                 }
             }),
             stop: self.stop.0.clone(),

@@ -1,7 +1,7 @@
 //! What a run shows while it goes, and its closing summary.
 
 use std::io::IsTerminal;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -12,6 +12,7 @@ use crate::metrics::Metrics;
 use crate::runtime::{Happening, Prepared, Totals};
 use crate::sketch::Isa;
 use crate::store::{Manifest, Run};
+use crate::sync::lock;
 
 /// Past this many, the notices of a run that ends by itself are only counted.
 const MOST_NOTICES: u64 = 12;
@@ -92,7 +93,7 @@ impl Progress {
     }
 
     pub fn hear(&self, happening: Happening<'_>) {
-        let mut heard = self.heard.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut heard = lock(&self.heard);
         match happening {
             Happening::Notice(text) => {
                 heard.notices += 1;
@@ -115,7 +116,7 @@ impl Progress {
     /// A run that has failed has no totals.
     pub fn finish(&self, totals: Option<&Totals>) {
         self.bar.finish_and_clear();
-        let heard = std::mem::take(&mut *self.heard.lock().unwrap_or_else(PoisonError::into_inner));
+        let heard = std::mem::take(&mut *lock(&self.heard));
         if heard.notices > MOST_NOTICES && !self.live && !log::is_json() {
             log::notice(&format!(
                 "{} like these; --log-format json shows all",

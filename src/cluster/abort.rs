@@ -4,9 +4,10 @@
 //! data. So the thread that fails raises this, and every worker that sees it leaves without another step. No frontier
 //! moves after that, and so nothing more is committed.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::error::Error;
+use crate::sync::lock;
 
 type Reaction = Box<dyn FnOnce(&Error) + Send>;
 
@@ -37,14 +38,14 @@ impl Abort {
 
     /// Has `reaction` called once there is a cause. It is for waking whatever might wait for ever.
     pub fn on_raise(&self, reaction: impl FnOnce(&Error) + Send + 'static) {
-        self.0.reactions.lock().unwrap_or_else(PoisonError::into_inner).push(Box::new(reaction));
+        lock(&self.0.reactions).push(Box::new(reaction));
         self.react();
     }
 
     fn react(&self) {
         if let Some(cause) = self.0.cause.get() {
             // The lock is held throughout, so no caller goes on before the reactions are over.
-            let mut reactions = self.0.reactions.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut reactions = lock(&self.0.reactions);
             reactions.drain(..).for_each(|reaction| reaction(cause));
         }
     }

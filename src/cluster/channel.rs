@@ -6,9 +6,11 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use snow::StatelessTransportState;
+
+use crate::sync::lock;
 
 const TAG_BYTES: usize = 16;
 /// The most that one frame carries.
@@ -106,7 +108,7 @@ impl Channel {
 impl Read for Channel {
     /// The end of the connection is an error, since whoever is on the path can bring that about.
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let incoming = &mut *self.0.incoming.lock().unwrap_or_else(PoisonError::into_inner);
+        let incoming = &mut *lock(&self.0.incoming);
         while incoming.at == incoming.plain.len() {
             self.receive(incoming)?;
         }
@@ -116,7 +118,7 @@ impl Read for Channel {
 
 impl Write for Channel {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let frame = &mut *self.0.outgoing.lock().unwrap_or_else(PoisonError::into_inner);
+        let frame = &mut *lock(&self.0.outgoing);
         let bytes = &bytes[..bytes.len().min(PAYLOAD_BYTES)];
         let number = self.0.frames_sent.fetch_add(1, Ordering::Relaxed);
         frame.resize(2 + bytes.len() + TAG_BYTES, 0);

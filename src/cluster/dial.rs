@@ -4,13 +4,14 @@ use std::collections::HashMap;
 use std::io;
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream, ToSocketAddrs};
 use std::sync::mpsc::Sender;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::thread::{self, Scope};
 use std::time::Duration;
 
 use super::Secret;
 use super::channel::Channel;
 use super::handshake::{self, Greeting, Refusal};
+use crate::sync::lock;
 
 const RETRY: Duration = Duration::from_millis(20);
 const LONGEST_RETRY: Duration = Duration::from_millis(400);
@@ -41,7 +42,7 @@ impl<'a> Dialer<'a> {
     }
 
     fn unfinished(&self) -> MutexGuard<'_, Option<Unfinished>> {
-        self.unfinished.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.unfinished)
     }
 
     /// Runs a handshake in such a way that [`hang_up`](Self::hang_up) can cut it short.

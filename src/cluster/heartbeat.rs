@@ -6,7 +6,7 @@
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -15,6 +15,7 @@ use super::channel::ALTERED;
 use super::mesh::Peer;
 use crate::error::{self, Error};
 use crate::settings::Interval;
+use crate::sync::lock;
 
 /// The number of frames follows these two, in 8 bytes.
 const BEAT: u8 = b'.';
@@ -46,10 +47,6 @@ impl Outgoing {
 
 fn with_count(kind: u8, peer: &Peer) -> Vec<u8> {
     [&[kind][..], &peer.data.frames_sent().to_le_bytes()].concat()
-}
-
-fn lock(outgoing: &Mutex<Outgoing>) -> MutexGuard<'_, Outgoing> {
-    outgoing.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// A thread that beats and one that listens to each peer. Dropping this ends them.

@@ -7,12 +7,13 @@ use std::collections::BTreeMap;
 use std::io::{self, BufReader, Cursor, Read, Seek};
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::compression::{Bytes, Expansion};
 use super::error::Halt;
 use super::selection::{self, Passed, PassedOver, Selection};
 use super::supply::{Supply, plain_file};
+use crate::sync::lock;
 
 const BLOCK: u64 = 64 << 10;
 const BLOCKS_AHEAD: usize = 16;
@@ -67,7 +68,7 @@ struct Events(Arc<Mutex<Receiver<Event>>>);
 
 impl Events {
     fn next(&self) -> Event {
-        let event = self.0.lock().unwrap_or_else(PoisonError::into_inner).recv();
+        let event = lock(&self.0).recv();
         event.unwrap_or_else(|_| Event::Failed("the archive is corrupt\nDownload or copy the file again.".into()))
     }
 }

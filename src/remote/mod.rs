@@ -9,13 +9,14 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 pub use copier::{Copier, Turn};
 pub use ranges::Ranges;
 
 use crate::error::Error;
+use crate::sync::lock;
 
 const SCHEME: &str = "s3://";
 
@@ -103,7 +104,7 @@ impl Buckets {
                 "an S3 address has the form s3://BUCKET/PREFIX; the server goes in AWS_ENDPOINT_URL",
             ));
         }
-        let mut clients = self.clients.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut clients = lock(&self.clients);
         let bucket = clients.get(name).cloned().map_or_else(|| self.connect(name), Ok)?;
         clients.insert(name.into(), bucket.clone());
         Ok(Address { bucket, bucket_name: name.into(), key: key.trim_end_matches('/').into() })

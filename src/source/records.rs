@@ -35,7 +35,7 @@ pub struct RecordSink(Arc<(Mutex<Buffer>, Condvar)>);
 
 impl RecordSink {
     fn lock(&self) -> MutexGuard<'_, Buffer> {
-        self.0.0.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::sync::lock(&self.0.0)
     }
 
     /// Waits until there is room. Returns false if the job takes no more.

@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::task::Waker;
 
 use super::files::FileSource;
 use super::{Discovered, Source, SplitReader, Terms};
 use crate::error::Error;
 use crate::store::{Checkpoint, InputState};
+use crate::sync::lock;
 
 /// The notices that are remembered, so as not to be given again.
 const MOST_TOLD: usize = 10_000;
@@ -51,7 +52,7 @@ impl Replayable {
 impl Source for Replayable {
     fn discover(&self, run: &Checkpoint, notice: &dyn Fn(String)) -> Result<Discovered, Error> {
         let once = |text: String| {
-            let mut told = self.told.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut told = lock(&self.told);
             if told.len() >= MOST_TOLD {
                 told.clear();
             }

@@ -6,7 +6,7 @@ mod spool;
 mod stream;
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
@@ -22,10 +22,7 @@ use crate::error::Error;
 use crate::input::{Batch, Position};
 use crate::source::Source;
 use crate::store::Checkpoint;
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use crate::sync::lock;
 
 /// What a phase reads. Every process gets the same order, and works out its own part.
 #[derive(Clone, Debug)]
@@ -64,7 +61,7 @@ pub struct Progress {
     /// Whether the phase ended because it had used all its batches.
     pub spent: bool,
     pub stream: Option<StreamStatus>,
-    /// After a phase of parts, the next one; `None` if the file must be read from its start to its end.
+    /// After a phase of parts, the next one; `None` if any rest of the file must be read in the usual way.
     pub next_part: Option<u64>,
 }
 

@@ -17,7 +17,7 @@ mod probe;
 mod reading;
 
 use std::cell::RefCell;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::task::Waker;
 use std::time::Duration;
 
@@ -34,6 +34,7 @@ use crate::error::{Error, ErrorKind};
 use crate::input::{Position, ReadOptions};
 use crate::remote::{Buckets, is_object};
 use crate::store::{Checkpoint, FileVersion, InputState};
+use crate::sync::lock;
 
 /// A listing is not taken at one instant, so it can catch a rotation halfway. A finding that would stop the run must
 /// therefore be made this many times.
@@ -66,8 +67,7 @@ impl FileSource {
 
     /// Only a look that succeeds gives its notices.
     fn look(&self, run: &Checkpoint, tell: &dyn Fn(String)) -> Result<Discovered, Error> {
-        let (mut memory, notices) =
-            (self.memory.lock().unwrap_or_else(PoisonError::into_inner), RefCell::new(Vec::new()));
+        let (mut memory, notices) = (lock(&self.memory), RefCell::new(Vec::new()));
         let (terms, buckets, notice) = (&self.terms, &self.buckets, &|text| notices.borrow_mut().push(text));
         let selection = &terms.options.selection().map_err(Error::usage)?;
         let listed = Lister { run, selection, output: &terms.output, buckets, notice }.list()?;

@@ -2,20 +2,17 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::content::Content;
 use crate::error::Error;
 use crate::input::{Bytes, Position, ReadOptions, Reader};
 use crate::source::{Next, SplitReader, changed, read_batch};
 use crate::store::InputState;
+use crate::sync::lock;
 
 /// The readers that are kept. Each takes a few kilobytes and no open file.
 const MOST_RESTING: usize = 4096;
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// The bytes below a reader, which can be exchanged for those that come next.
 #[derive(Clone)]

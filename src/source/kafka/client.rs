@@ -1,7 +1,7 @@
 //! Addresses of topics, and consumers set up for them.
 
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
@@ -9,6 +9,7 @@ use rdkafka::{ClientConfig, ClientContext};
 
 use crate::error::{Error, ErrorKind};
 use crate::input::read_list;
+use crate::sync::lock;
 
 /// What the properties file may change.
 const DEFAULTS: [(&str, &str); 7] = [
@@ -71,7 +72,7 @@ impl ClientContext for Troubles {
         if !matches!(error, KafkaError::PartitionEOF(_))
             && !matches!(code, Some(RDKafkaErrorCode::AllBrokersDown | RDKafkaErrorCode::PartitionEOF))
         {
-            *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some((code, reason.into()));
+            *lock(&self.0) = Some((code, reason.into()));
         }
     }
 }
@@ -136,7 +137,7 @@ impl Client {
 
     /// The error for a request that has failed. It is transient unless the broker has refused us.
     pub fn failure(&self, url: &str, cause: impl std::fmt::Display) -> Error {
-        let trouble = self.consumer.context().0.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let trouble = lock(&self.consumer.context().0).take();
         let (code, reason) = trouble.map_or((None, String::new()), |(code, reason)| (code, format!(" ({reason})")));
         let error = Error::new(ErrorKind::Io, without(&self.secrets, format!("cannot read {url}: {cause}{reason}")));
         let refusals = [RDKafkaErrorCode::Authentication, RDKafkaErrorCode::TopicAuthorizationFailed];

@@ -9,7 +9,6 @@ mod partition;
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
-use std::sync::PoisonError;
 use std::task::Waker;
 use std::time::Duration;
 
@@ -24,6 +23,7 @@ use super::{Discovered, Source, SplitReader, Terms, is_topic};
 use crate::error::{Error, ErrorKind};
 use crate::input::{InputFile, MessageReader};
 use crate::store::{Checkpoint, FileVersion, InputState};
+use crate::sync::lock;
 
 /// A partition as the brokers have it now.
 struct Partition {
@@ -71,7 +71,7 @@ impl TopicSource {
 
     fn client(&self, brokers: &str) -> Result<Client, Error> {
         let kept = {
-            let mut idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut idle = lock(&self.idle);
             idle.iter().rposition(|client| client.brokers == brokers).map(|at| idle.remove(at))
         };
         kept.map_or_else(|| Client::new(brokers, self.terms.kafka_config.as_deref()), Ok)
@@ -128,7 +128,7 @@ impl TopicSource {
         let topic = Topic::parse(root)?;
         let client = self.client(&topic.brokers)?;
         let partitions = Self::partitions(&client, &topic)?;
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner).push(client);
+        lock(&self.idle).push(client);
         Ok(partitions)
     }
 }

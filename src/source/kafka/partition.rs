@@ -1,7 +1,7 @@
 //! Reads one partition from an offset to the end that it had when it was discovered.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use rdkafka::consumer::Consumer;
@@ -12,6 +12,7 @@ use super::client::Client;
 use crate::error::Error;
 use crate::input::{MessageReader, Position};
 use crate::source::{Next, SplitReader};
+use crate::sync::lock;
 
 /// How long a broker may be silent before the run is told. It then looks at the topic again.
 pub const PATIENCE: Duration = Duration::from_secs(6);
@@ -122,7 +123,7 @@ impl SplitReader for PartitionReader {
 impl Drop for PartitionReader {
     fn drop(&mut self) {
         if let Some(client) = self.client.take().filter(|client| client.consumer.unassign().is_ok()) {
-            self.idle.lock().unwrap_or_else(PoisonError::into_inner).push(client);
+            lock(&self.idle).push(client);
         }
     }
 }

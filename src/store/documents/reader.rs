@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Read};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::entry::decode;
 use super::{Document, Listed, Log, Volume, paths};
@@ -14,6 +14,7 @@ use crate::sketch::{Arrival, DocumentKey, KeyState, Shelf, Sums, Terms};
 use crate::store::error::optional;
 use crate::store::sealed::{self, HEADER_BYTES};
 use crate::store::{AtPath, Folder, Manifest, Run, StoreError, StoredSums, SumsReader};
+use crate::sync::lock;
 
 /// A process can count on only 1,024 open files.
 const MOST_OPEN_FILES: usize = 256;
@@ -54,7 +55,7 @@ impl Shelves {
             .get(shelf.file as usize)
             .ok_or_else(|| StoreError::damaged(Path::new("a log of documents"), "it is not listed"))?;
         let file = {
-            let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut open = lock(&self.open);
             if !open.contains_key(&shelf.file) {
                 if open.len() >= self.most_open {
                     open.clear();

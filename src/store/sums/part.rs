@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
@@ -15,6 +15,7 @@ use crate::sketch::KeyState;
 use crate::store::sealed::{self, FileSum, HEADER_BYTES, NewFile};
 use crate::store::varint::Unread;
 use crate::store::{AtPath, Folder, StoreError};
+use crate::sync::lock;
 
 const BLOCK_BYTES: usize = 32 << 10;
 
@@ -146,7 +147,7 @@ impl Part {
     ) -> Result<Option<T>, StoreError> {
         let after = self.index.partition_point(|block| &block.first_key[..len.min(block.first_key.len())] <= wanted);
         let Some(block) = self.index[..after].last() else { return Ok(None) };
-        let mut cursor = self.cursor.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut cursor = lock(&self.cursor);
         if cursor.block != Some(after) {
             let bytes = self.read_checked(block.offset, block.bytes, block.xxh3)?;
             *cursor = Cursor { block: Some(after), bytes, ..Cursor::default() };
