@@ -25,6 +25,15 @@ caption, figcaption { font-size: .95rem; font-weight: 600; padding-bottom: .3rem
 th, td { border-bottom: 1px solid var(--rule); padding: .25rem .7rem; text-align: left; unicode-bidi: isolate }
 th { color: var(--faint); vertical-align: bottom }
 .number { text-align: right }
+@media (max-width: 40rem) {
+  th, td { padding: .25rem .3rem }
+  .wordy thead { display: none }
+  .wordy tr { border-bottom: 1px solid var(--rule); display: flex; flex-wrap: wrap; padding: .4rem 0 }
+  .wordy td { border: 0; padding: .1rem .3rem }
+  .wordy td:not(.number) { flex-basis: 100% }
+  .wordy td:first-child { font-weight: 600 }
+  .wordy td + td::before { color: var(--faint); content: attr(data-column) ' ' }
+}
 .plots { display: grid; gap: 1.5rem; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
   margin: 1rem 0 }
 figure { margin: 0 }
@@ -101,7 +110,9 @@ impl Page {
         let is_number = |cell: &String| cell.chars().all(|c| c.is_ascii_digit() || ".,-+%".contains(c));
         let numeric = |at: usize| rows.iter().filter_map(|row| row.get(at)).all(is_number);
         let classes: Vec<_> = (0..columns.len()).map(|at| if numeric(at) { " class=\"number\"" } else { "" }).collect();
-        let mut html = String::from("<div class=\"table\"><table>");
+        // Several columns of words do not fit side by side on a phone. There each cell gets its own line and name.
+        let is_wordy = classes.iter().filter(|class| class.is_empty()).count() > 2;
+        let mut html = format!("<div class=\"table{}\"><table>", if is_wordy { " wordy" } else { "" });
         if !caption.is_empty() {
             let _ = write!(html, "<caption>{}</caption>", escape(caption));
         }
@@ -112,8 +123,10 @@ impl Page {
         html.push_str("</tr></thead><tbody>\n");
         for row in rows {
             html.push_str("<tr>");
-            for (cell, class) in row.iter().zip(&classes) {
-                let _ = write!(html, "<td{class}>{cell}</td>");
+            for ((cell, class), column) in row.iter().zip(&classes).zip(columns) {
+                let name =
+                    if is_wordy { format!(" data-column=\"{}\"", escape(column.as_ref())) } else { String::new() };
+                let _ = write!(html, "<td{class}{name}>{cell}</td>");
             }
             html.push_str("</tr>\n");
         }

@@ -141,3 +141,12 @@ test("a run of 100,000 keys answers at once", async (context) => {
     assert.ok(answer < 500);
   });
 });
+
+test("a phone shows every table without scrolling sideways", async () => {
+  streamsig("demo --out narrow");
+  await visit("narrow/run", async (page) => {
+    await page.setViewportSize({ width: 390, height: 800 });
+    const hidden = await page.$$eval("html, .table, #explorer", (all) => all.map((box) => box.scrollWidth - box.clientWidth));
+    assert.deepEqual(new Set(hidden), new Set([0]));
+  });
+});
