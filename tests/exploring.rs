@@ -181,6 +181,7 @@ fn the_demo_runs_twice_and_its_suggestions_work() {
     let line = |word: &str| shown.lines().find(|line| line.trim_start().starts_with(word)).unwrap();
     assert!(shown.contains("synthetic") && line("mouse").contains("was near"));
     assert_eq!(line("Monday").matches("day ").count(), 6, "{shown}");
+    assert!(shown.contains("12 pairs of near-duplicates") && shown.contains("CORRECTED"), "{shown}");
     scratch.write("YOUR-TEXT", "some text");
     let tried = shown.split("Try next").nth(1).unwrap().lines().filter_map(|line| line.strip_prefix("  streamsig "));
     assert_eq!(tried.map(|command| scratch.run(command).code).collect::<Vec<_>>(), [Some(0); 4]);

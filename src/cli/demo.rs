@@ -4,16 +4,18 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::log::{counted, quoted};
+use super::log::{counted, grouped, quoted};
 use super::periods::PeriodArgs;
 use super::{Failure, log, run};
 use crate::generate::{CHANGING_WORD, stories};
 use crate::query::Query;
-use crate::settings::{CalendarUnit, Call, EpochRule, RunFlags, SettingFlags};
+use crate::settings::{CalendarUnit, Call, EpochRule, KeyKind, RunFlags, SettingFlags};
 use crate::store::{AtPath, Run, StoreError};
 
 const FOLDER: &str = "streamsig-demo";
 const CORPUS: &str = "synthetic-news.jsonl";
+/// The runs of the words, and of the stories as documents.
+const RUNS: [&str; 2] = ["run", "run-of-stories"];
 const SHOWN: [&str; 6] = ["London", "Monday", "said", "rose", "wheat", "farmers"];
 const NEIGHBOURS: usize = 5;
 
@@ -26,10 +28,10 @@ pub struct Args {
     out: Option<PathBuf>,
 }
 
-/// Writes the corpus, and removes the run of an earlier demo. A run that is not a demo's is left alone.
+/// Writes the corpus, and removes the runs of an earlier demo. A run that is not a demo's is left alone.
 fn prepare(folder: &Path) -> Result<(), StoreError> {
-    let (corpus, run) = (folder.join(CORPUS), folder.join("run"));
-    if run.exists() {
+    let corpus = folder.join(CORPUS);
+    for run in RUNS.map(|name| folder.join(name)).into_iter().filter(|run| run.exists()) {
         if !corpus.exists() {
             return Err(StoreError::InTheWay(run));
         }
@@ -76,10 +78,29 @@ fn show_drift(run: &Run, out: &mut impl Write) -> Result<(), Failure> {
     Ok(writeln!(out, "  {key:9}was near {lost}\n  {:9}is now near {gained}", "")?)
 }
 
+/// Runs the stories as documents, and shows the start of one pair.
+fn show_duplicates(corpus: &Path, dir: PathBuf, out: &mut impl Write) -> Result<(), Failure> {
+    let settings = SettingFlags { key: Some(KeyKind::Doc), ..SettingFlags::default() };
+    let flags = RunFlags { out: Some(dir.clone()), ..RunFlags::default() };
+    run::run(Call { inputs: vec![corpus.into()], flags, settings, ..Call::default() })?;
+    let run = Run::open(&dir)?;
+    let view = run.view(run.manifest(None)?)?;
+    let (pairs, stories) = (view.pairs()?, fs::read_to_string(corpus).at("read", corpus)?);
+    let (found, all) = (counted(pairs.len() as u64, "pair"), grouped(view.manifest.keys));
+    writeln!(out, "\nWith --key doc, it finds {found} of near-duplicates among the {all} stories, such as:")?;
+    for rank in pairs.first().into_iter().flat_map(|pair| [pair.a, pair.b]) {
+        let line = stories.lines().nth(view.arrivals[rank as usize].record as usize).unwrap_or_default();
+        let story: serde_json::Value = serde_json::from_str(line).unwrap_or_default();
+        writeln!(out, "  {:.72}...", story["text"].as_str().unwrap_or_default())?;
+    }
+    Ok(())
+}
+
 impl Args {
     pub fn run(self) -> Result<(), Failure> {
         let folder = self.out.map_or_else(prepare_default, |folder| prepare(&folder).map(|()| folder))?;
-        let (corpus, dir, mut out) = (folder.join(CORPUS), folder.join("run"), io::stdout());
+        let (corpus, [dir, stories_dir], mut out) =
+            (folder.join(CORPUS), RUNS.map(|name| folder.join(name)), io::stdout());
         let [corpus_name, dir_name] = [&corpus, &dir].map(|path| quoted(&path.to_string_lossy()));
         writeln!(out, "This demo's news is synthetic: a year of stories made up from sentence patterns. It runs")?;
         writeln!(out, "  streamsig run {corpus_name} --time-field date --epoch month --keep-sums --out {dir_name}")?;
@@ -92,7 +113,7 @@ impl Args {
         };
         log::configure(false, true);
         let flags = RunFlags { out: Some(dir.clone()), ..RunFlags::default() };
-        run::run(Call { inputs: vec![corpus], flags, settings, ..Call::default() })?;
+        run::run(Call { inputs: vec![corpus.clone()], flags, settings, ..Call::default() })?;
 
         let run = Run::open(&dir)?;
         let manifests = run.manifests()?;
@@ -101,10 +122,11 @@ impl Args {
         writeln!(out, "which read {tokens} in {epochs}, and gave each word a signature of {bits} bits.")?;
         show_neighbours(&run, &mut out)?;
         show_drift(&run, &mut out)?;
+        show_duplicates(&corpus, stories_dir, &mut out)?;
         writeln!(out, "\nTry next (in a checkout, `cargo run --release --` stands for `streamsig`):")?;
         writeln!(out, "  streamsig similar {dir_name} {CHANGING_WORD} --epoch 2001-06")?;
         writeln!(out, "  streamsig drift {dir_name} --separate")?;
         writeln!(out, "  streamsig report {dir_name}")?;
-        Ok(writeln!(out, "  streamsig run YOUR-TEXT --out run")?)
+        Ok(writeln!(out, "  streamsig run YOUR-TEXT --job meaning --out run")?)
     }
 }

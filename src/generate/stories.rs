@@ -68,12 +68,17 @@ fn sentence(is_late: bool, random: &mut Sequence) -> String {
     PATTERNS[random.below(PATTERNS.len())].split(' ').map(|part| fill(part, random)).collect::<Vec<_>>().join(" ")
 }
 
-/// The stories as JSON Lines, each with a `date` and a `text`.
+/// The stories as JSON Lines, each with a `date` and a `text`. The first of each month is sent again with a correction.
 pub fn stories() -> String {
-    let (mut random, mut lines) = (Sequence::new(Seed(0), "stories", 0), String::new());
+    let (mut random, mut lines, mut month) = (Sequence::new(Seed(0), "stories", 0), String::new(), 0);
     for day in date(2001, 1, 1).series(1.day()).take(365).flat_map(|day| [day; STORIES_A_DAY]) {
         let text: Vec<_> = (0..SENTENCES).map(|_| sentence(day.month() > 6, &mut random)).collect();
-        lines += &format!("{}\n", json!({ "date": day.to_string(), "text": text.join(" ") }));
+        let text = text.join(" ");
+        lines += &format!("{}\n", json!({ "date": day.to_string(), "text": text }));
+        if std::mem::replace(&mut month, day.month()) != month {
+            let corrected = format!("CORRECTED: {}", text.replacen(" the ", " this ", 1));
+            lines += &format!("{}\n", json!({ "date": day.to_string(), "text": corrected }));
+        }
     }
     lines
 }
