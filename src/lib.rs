@@ -36,6 +36,8 @@ mod eval;
 mod features;
 mod flow;
 mod generate;
+#[doc(hidden)]
+pub mod host;
 mod input;
 mod metrics;
 mod parallel;
@@ -59,3 +61,7 @@ pub use api::{
 pub use cli::command_line;
 pub use error::ErrorKind;
 pub use sketch::{Epoch, Seed, Signature};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/guide/rust.md")]
+struct Guide;

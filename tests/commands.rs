@@ -152,3 +152,16 @@ fn a_closed_pipe_is_a_quiet_exit() {
         assert_eq!((ran.code, &*ran.err), (Some(0), ""), "{command}");
     }
 }
+
+#[test]
+fn the_short_help_of_run_fits_a_screen_and_names_only_what_exists() {
+    let scratch = Scratch::new();
+    let (short, long, jobs) = (scratch.ok("run -h"), scratch.ok("run --help"), scratch.ok("jobs"));
+    assert!(short.lines().count() < 24 && short.lines().all(|line| line.len() < 80), "{short}");
+    assert!(long.lines().count() > 100 && long.contains("Signatures:"));
+    let words: Vec<&str> = short.split_whitespace().collect();
+    for [flag, value] in words.array_windows().filter(|[flag, _]| flag.starts_with("--") && !flag.contains("help")) {
+        assert!(long.contains(flag), "{flag}");
+        assert!(*flag != "--job" || jobs.contains(&format!("\n{value}\t")), "{value}");
+    }
+}

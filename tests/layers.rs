@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// From the top down. A module may import only those after it.
-const LAYERS: [&str; 23] = [
+const LAYERS: [&str; 24] = [
+    "host",
     "cli",
     "eval",
     "report",
@@ -55,8 +56,10 @@ fn root(module: &str) -> PathBuf {
 #[test]
 fn imports_go_down() {
     let declared = code(&root("lib.rs"));
-    let declared: BTreeSet<&str> =
-        declared.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')).collect();
+    let declared: BTreeSet<&str> = declared
+        .lines()
+        .filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'))
+        .collect();
     assert_eq!(declared, BTreeSet::from(LAYERS));
     for (level, module) in LAYERS.iter().enumerate() {
         for file in sources(&root(module)) {

@@ -10,7 +10,7 @@ use crate::error::{self, ErrorKind};
 pub struct Error(error::Error);
 
 impl Error {
-    pub(super) fn of(cause: impl Into<error::Error>) -> Self {
+    pub(crate) fn of(cause: impl Into<error::Error>) -> Self {
         Self(cause.into())
     }
 

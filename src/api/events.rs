@@ -69,7 +69,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(super) fn of(Totals { read, epochs, interrupted, .. }: Totals) -> Self {
+    pub(crate) fn of(Totals { read, epochs, interrupted, .. }: Totals) -> Self {
         Self { records: read.records, tokens: read.tokens, skipped: read.skipped, epochs, stopped: interrupted }
     }
 }

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::thread;
+use std::time::Duration;
 
 use super::{Event, Record, StopHandle, Summary};
 use crate::error::Error;
 use crate::metrics::Metrics;
 use crate::runtime::{Observer, Prepared, Request};
 use crate::settings::{Call, RunFlags};
-use crate::source::RecordSink;
+use crate::source::{RecordSink, Room};
 use crate::sync::lock;
 
 type Listener = Box<dyn FnMut(Event) + Send>;
@@ -157,7 +158,7 @@ impl Drop for Closer<'_> {
 
 fn hand_in(mut records: impl Iterator<Item = Record>, closer: Closer<'_>) {
     let mut line = Vec::new();
-    while closer.sink.wait_for_room()
+    while closer.sink.room(Duration::MAX) == Room::Free
         && !closer.stop.is_stopped()
         && let Some(record) = records.next()
     {

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::encoder::Encoder;
 use super::staging::cannot_write;
@@ -16,20 +17,30 @@ use crate::settings::Format;
 use crate::source::Original;
 use crate::store::InputState;
 
+const STOPPED: &str = "the cleaning was stopped";
+
 pub struct Copier<'a> {
     pub options: ReadOptions,
     pub buckets: Buckets,
     pub verdicts: &'a Verdicts<'a>,
     pub annotates: bool,
     pub metrics: &'a Arc<Metrics>,
+    pub stop: &'a Arc<AtomicBool>,
 }
 
-/// Adds what is read to the progress.
-struct Metered(Bytes, Arc<Metrics>);
+/// Adds what is read to the progress, and fails after a stop.
+struct Metered {
+    bytes: Bytes,
+    metrics: Arc<Metrics>,
+    stop: Arc<AtomicBool>,
+}
 
 impl Read for Metered {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| self.1.read_bytes.add(count as u64))
+        if self.stop.load(Ordering::Relaxed) {
+            return Err(io::Error::other(STOPPED));
+        }
+        self.bytes.read(buffer).inspect(|&count| self.metrics.read_bytes.add(count as u64))
     }
 }
 
@@ -62,6 +73,9 @@ impl Copier<'_> {
 
     /// Writes to `path` what will be called `target`. Returns false for a file that is one document, and is dropped.
     pub fn copy(&self, input: &InputState, path: &Path, target: &Path) -> Result<bool, Error> {
+        if self.stop.load(Ordering::Relaxed) {
+            return Err(Error::new(ErrorKind::Io, STOPPED));
+        }
         let (original, name) = (Original::open(input, &self.buckets)?, &*input.source.name);
         let located = |error: RewriteError| match error {
             // What the run has read well cannot be malformed now, unless it has changed.
@@ -85,7 +99,9 @@ impl Copier<'_> {
         };
         let unwritable = |cause| cannot_write(target, cause);
         let check_records = || if original.is_untouched() { Ok(()) } else { original.check_records(&self.options) };
-        let metered = || -> Bytes { Box::new(Metered(original.bytes(), self.metrics.clone())) };
+        let metered = || -> Bytes {
+            Box::new(Metered { bytes: original.bytes(), metrics: self.metrics.clone(), stop: self.stop.clone() })
+        };
         let mut file = File::create_new(path).map_err(unwritable)?;
         if !self.verdicts.drops_any_of(input.number) && (!self.annotates || !input.is_started()) {
             check_records()?;

@@ -35,6 +35,8 @@ pub struct Cleaning {
     pub survivor: Survivor,
     pub annotates: bool,
     pub against: Option<PathBuf>,
+    /// Once this is set, the cleaning fails soon.
+    pub stop: Arc<AtomicBool>,
 }
 
 /// What became of the records.
@@ -83,11 +85,11 @@ fn inputs<'a>(checkpoint: &'a Checkpoint, notice: &dyn Fn(String)) -> Result<Vec
         let name = input_name(input);
         if input.is_retired {
             notice(format!("{name} is retired, so it is not written, and no document is dropped for a copy in it"));
-        } else if !input.is_file() {
+        } else if !input.is_file() || input.source.is_copy() {
             let remedy = "Save it to a file and run on that, or filter it by `streamsig clusters --drop --places`";
             return Err(Error::new(
                 ErrorKind::Input,
-                format!("{name} is a pipe or a topic, and cannot be written again\n{remedy}"),
+                format!("{name} came from a pipe, a topic or a program, and cannot be written again\n{remedy}"),
             ));
         } else if input.is_gone {
             let remedy = "Put it back, or resume with --retire if it is not wanted";
@@ -137,6 +139,7 @@ impl Cleaning {
             verdicts: &verdicts,
             annotates: self.annotates,
             metrics,
+            stop: &self.stop,
         };
         // The largest go first, so that no thread is left with one at the end.
         let mut order: Vec<usize> = (0..inputs.len()).collect();

@@ -2,14 +2,13 @@
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
-use super::Failure;
 use super::log::{self, counted, grouped, quoted};
+use super::{Audience, Failure};
 use crate::clean::{Cleaned, Cleaning, Survivor};
 use crate::metrics::Metrics;
 use crate::settings::LogFormat;
@@ -91,8 +90,10 @@ impl Args {
 
     pub fn run(self) -> Result<(), Failure> {
         log::configure(self.log_format == LogFormat::Json, self.quiet);
-        let (began, metrics) = (Instant::now(), Arc::<Metrics>::default());
-        let is_shown = std::io::stderr().is_terminal() && !log::is_json() && !self.quiet;
+        let (began, audience) = (Instant::now(), Audience::current());
+        let is_shown = audience.is_none() && std::io::stderr().is_terminal() && !log::is_json() && !self.quiet;
+        let (metrics, stop) =
+            audience.map(|audience| (audience.metrics.clone(), audience.stop.clone())).unwrap_or_default();
         let bar = if is_shown { ProgressBar::no_length() } else { ProgressBar::hidden() };
         if is_shown {
             let (bar, metrics) = (bar.clone(), metrics.clone());
@@ -104,6 +105,7 @@ impl Args {
             survivor: self.survivor,
             annotates: self.annotate,
             against: self.against.clone(),
+            stop,
         };
         let outcome = cleaning.run(&metrics, &|notice| bar.suspend(|| log::notice(&notice)));
         bar.finish_and_clear();

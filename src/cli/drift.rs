@@ -8,6 +8,7 @@ use super::log::counted;
 use super::output::{Cell, OutputArgs};
 use super::periods::PeriodArgs;
 use super::{Failure, log};
+use crate::error::ErrorKind;
 use crate::query::{Query, Tracker, find_key};
 use crate::store::Run;
 
@@ -66,7 +67,10 @@ impl Args {
             // If the newest epoch lacks it too, this says why, and suggests other spellings.
             let view = run.view(run.manifest(None)?)?;
             Query::new(&view, None)?.rank(key)?;
-            return Err(Failure::Other(format!("'{key}' reaches --min-count in none of these epochs")));
+            return Err(Failure::of(
+                ErrorKind::NotFound,
+                format!("'{key}' reaches --min-count in none of these epochs"),
+            ));
         };
         Ok(rows.finish()?)
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::output::{Cell, OutputArgs, printable};
 use super::reading::EpochArgs;
 use super::{Failure, log};
+use crate::error::ErrorKind;
 use crate::eval::{
     Audience, Choices, EvalError, Experiment, Judgements, Plan, Section, Value, estimator_errors, evaluate,
     nearest_words,
@@ -59,7 +60,7 @@ fn hide_unused(arg: clap::Arg) -> clap::Arg {
 impl From<EvalError> for Failure {
     fn from(error: EvalError) -> Self {
         match error {
-            EvalError::Unfit(reason) => Self::Other(reason),
+            EvalError::Unfit(reason) => Self::of(ErrorKind::Input, reason),
             EvalError::Run(error) => error.into(),
         }
     }

@@ -13,9 +13,15 @@ use crate::store::StoreError;
 pub enum Failure {
     /// A wrong call or job file.
     Usage(String),
-    Other(String),
+    Other(Error),
     /// Whoever read the results has had enough.
     ClosedPipe,
+}
+
+impl Failure {
+    pub fn of(kind: ErrorKind, message: impl ToString) -> Self {
+        Self::Other(Error::new(kind, message))
+    }
 }
 
 impl From<SettingsError> for Failure {
@@ -26,7 +32,7 @@ impl From<SettingsError> for Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        if error.kind() == ErrorKind::Usage { Self::Usage(error.to_string()) } else { Self::Other(error.to_string()) }
+        if error.kind() == ErrorKind::Usage { Self::Usage(error.to_string()) } else { Self::Other(error) }
     }
 }
 
@@ -36,7 +42,7 @@ impl From<io::Error> for Failure {
         if error.kind() == io::ErrorKind::BrokenPipe {
             Self::ClosedPipe
         } else {
-            Self::Other(format!("cannot write the results: {error}"))
+            Self::of(ErrorKind::Io, format!("cannot write the results: {error}"))
         }
     }
 }
@@ -45,7 +51,7 @@ macro_rules! other_failures {
     ($($error:ty),*) => {$(
         impl From<$error> for Failure {
             fn from(error: $error) -> Self {
-                Self::Other(error.to_string())
+                Self::Other(error.into())
             }
         }
     )*};

@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::log::{counted, grouped, quoted};
 use super::{Failure, log};
+use crate::error::ErrorKind;
 use crate::generate::{Corpus, Language, Layout, Recipe, Size, write_corpus, write_truth};
 use crate::store::StoreError;
 
@@ -83,7 +84,7 @@ fn unwritten(error: StoreError) -> Failure {
     match error {
         StoreError::Io { source, .. } if source.kind() == std::io::ErrorKind::BrokenPipe => Failure::ClosedPipe,
         StoreError::Io { action, path, source } => {
-            Failure::Other(format!("cannot {action} {}: {source}", path.display()))
+            Failure::of(ErrorKind::Io, format!("cannot {action} {}: {source}", path.display()))
         }
         other => other.into(),
     }

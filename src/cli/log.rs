@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde_json::{Value, json};
 
+use super::audience::Audience;
 use super::output::printable;
+use crate::sync::lock;
 
 static JSON: AtomicBool = AtomicBool::new(false);
 static QUIET: AtomicBool = AtomicBool::new(false);
@@ -20,6 +22,12 @@ pub fn is_json() -> bool {
 }
 
 fn write(level: &str, event: &str, prefix: &str, message: &str, fields: Value) {
+    if let Some(audience) = Audience::current() {
+        if event == "summary" {
+            *lock(&audience.facts) = fields;
+        }
+        return audience.tell(level != "info", message.into());
+    }
     let line = if is_json() {
         let mut entry =
             json!({ "time": jiff::Timestamp::now().to_string(), "level": level, "event": event, "message": message });

@@ -1,7 +1,10 @@
 //! Arguments and printing, a file for each command.
 
+mod audience;
+mod cell;
 mod clean;
 mod clusters;
+mod columns;
 mod compare;
 mod completions;
 mod demo;
@@ -21,6 +24,7 @@ mod output;
 mod pairs;
 mod passages;
 mod periods;
+mod printer;
 mod progress;
 mod reading;
 mod report;
@@ -29,17 +33,26 @@ mod similar;
 mod vectors;
 mod verify;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use failure::Failure;
+pub use self::audience::{Audience, Remark};
+pub use self::columns::Table;
+use self::failure::Failure;
+pub use self::progress::published;
+pub use self::similar::neighbours_of;
+use crate::error::Error;
+use crate::settings::SettingsError;
 
 const EXAMPLES: &str = "\
 Examples:
   streamsig demo
-  streamsig run news/ --epoch month --out run
-  streamsig similar run Monday
+  streamsig run texts/ --job meaning --out words
+  streamsig similar words Monday
 
 `streamsig COMMAND --help` has the options and examples of each command.";
 
@@ -102,23 +115,41 @@ impl Command {
     }
 }
 
+/// Clap's own `-h` is `--help` with shorter paragraphs, and for `run` that still fills several screens.
+fn parse(arguments: &[OsString]) -> Result<Command, clap::Error> {
+    let mut parser = Arguments::command();
+    if arguments.iter().any(|argument| argument == "-h") {
+        parser = parser.mut_subcommand("run", |run| run.override_help(run::SHORT_HELP));
+    }
+    let matches = parser.try_get_matches_from_mut(arguments)?;
+    Ok(Arguments::from_arg_matches(&matches).map_err(|error| error.format(&mut parser))?.command)
+}
+
+/// Carries out a command line, which starts with the program's name, and returns its exit code.
+pub fn exit_code(arguments: &[OsString]) -> u8 {
+    // A file that outgrows `ulimit -f` is then an error like a full disk, and not the end of the process.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::<AtomicBool>::default());
+    let command = parse(arguments).unwrap_or_else(|error| error.exit());
+    let (code, message) = match failure::check_environment().and_then(|()| command.run()) {
+        Ok(()) | Err(Failure::ClosedPipe) => return 0,
+        Err(Failure::Usage(message)) => (2, message),
+        Err(Failure::Other(error)) => (1, error.to_string()),
+    };
+    log::error(&message);
+    code
+}
+
+/// Carries out a command that reads a run, and gives its rows and notices to `audience` and not to the terminal.
+pub fn answer(arguments: &[OsString], audience: &Arc<Audience>) -> Result<(), Error> {
+    let command = parse(arguments).map_err(|error| SettingsError::of_parser(&error))?;
+    match audience.attend(|| command.run()) {
+        Ok(()) | Err(Failure::ClosedPipe) => Ok(()),
+        Err(Failure::Usage(message)) => Err(Error::usage(message)),
+        Err(Failure::Other(error)) => Err(error),
+    }
+}
+
 /// The whole of the `streamsig` command. It is public only so that the binary can call it.
 pub fn command_line() -> ExitCode {
-    // A file that outgrows `ulimit -f` is then an error like a full disk, and not the end of the process.
-    let _ = signal_hook::flag::register(
-        signal_hook::consts::SIGXFSZ,
-        std::sync::Arc::<std::sync::atomic::AtomicBool>::default(),
-    );
-    let command = Arguments::parse().command;
-    match failure::check_environment().and_then(|()| command.run()) {
-        Ok(()) | Err(Failure::ClosedPipe) => ExitCode::SUCCESS,
-        Err(Failure::Usage(message)) => {
-            log::error(&message);
-            ExitCode::from(2)
-        }
-        Err(Failure::Other(message)) => {
-            log::error(&message);
-            ExitCode::FAILURE
-        }
-    }
+    exit_code(&std::env::args_os().collect::<Vec<_>>()).into()
 }

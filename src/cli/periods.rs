@@ -1,6 +1,7 @@
 //! The arguments that name two periods of a run, for `drift` and `report`.
 
 use super::Failure;
+use crate::error::ErrorKind;
 use crate::query::{Drift, Period, Span};
 use crate::sketch::Epoch;
 use crate::store::{Manifest, Run, StoreError};
@@ -67,7 +68,7 @@ impl PeriodArgs {
                     None => Self::halfway(&manifests, &to.last),
                 };
                 let none = "drift needs an earlier epoch to compare with; cut the run into several with --epoch";
-                (Span { first: None, last: last.ok_or_else(|| Failure::Other(none.into()))?.clone() }, false)
+                (Span { first: None, last: last.ok_or_else(|| Failure::of(ErrorKind::NotFound, none))?.clone() }, false)
             }
         };
         if (from.start(), from.last.index) == (to.start(), to.last.index) {

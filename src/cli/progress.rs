@@ -105,7 +105,7 @@ impl Progress {
                 if self.live || log::is_json() {
                     let fields = json!({ "index": manifest.index, "label": manifest.label, "records": manifest.tally.records,
                         "tokens": manifest.tally.tokens, "keys": manifest.keys, "pairs": manifest.pairs });
-                    self.say(|| log::event("epoch", &format!("Published {}", describe(manifest)), fields));
+                    self.say(|| log::event("epoch", &published(manifest), fields));
                 }
                 heard.newest = Some(manifest.clone());
             }
@@ -185,6 +185,10 @@ impl Progress {
                 "Of {tracked}, none has features and a count of {least}. Give more input, or lower --min-count."
             )];
         }
+        let settings = &self.run.settings;
+        if settings.is_documents() && settings.passage.is_none() && newest.search.is_some() && newest.pairs == 0 {
+            return vec!["No two documents are alike enough to be duplicates. A lower --threshold or --jaccard finds looser ones.".into()];
+        }
         let commands: &[&str] = match (self.run.settings.is_documents(), self.run.settings.passage) {
             (true, Some(_)) => &["passages {} SUSPECT-FILE"],
             _ if newest.pairs == 0 => &["similar {} KEY", "export {}"],
@@ -196,6 +200,11 @@ impl Progress {
             .chain(commands.iter().map(|command| format!("  streamsig {}", command.replace("{}", dir))))
             .collect()
     }
+}
+
+/// The line that announces an epoch.
+pub fn published(manifest: &Manifest) -> String {
+    format!("Published {}", describe(manifest))
 }
 
 fn describe(manifest: &Manifest) -> String {

@@ -9,18 +9,43 @@ use super::progress::Progress;
 use super::{Failure, log, metrics_server};
 use crate::api::Job;
 use crate::cluster::CHILD_VARIABLE;
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::runtime::{Observer, Prepared};
 use crate::settings::{Call, LogFormat};
 
 const EXAMPLES: &str = "\
 Examples:
-  streamsig run corpus.txt.gz --out run                                  similar words
+  streamsig run corpus.txt.gz --job meaning --out run                    similar words
   streamsig run gigaword/ --epoch month --out run                        an epoch for each month
   streamsig run gigaword/ --resume --out run                             go on after a crash, or add new files
   streamsig run posts.jsonl --key field:user.name --out run              similar authors
   streamsig run articles.csv --key doc --out run                         near-duplicate documents
   tail -f feed.txt | streamsig run - --epoch wall:10s --decay 0.9 --out run";
+
+/// What `run -h` prints. It fits a terminal of 80 columns and 24 lines.
+pub const SHORT_HELP: &str = "\
+Read text, and publish signatures and similar pairs for each epoch.
+
+Usage: streamsig run INPUT... --out DIR [--job NAME] [OPTIONS]
+
+Start from a built-in job. `streamsig jobs` lists them all, and prints each.
+  --job meaning        words that mean the same
+  --job replay         similar words for each month of a dated archive
+  --job short-records  duplicates among titles, names or citations
+  --job passages       an index of sources, to find copied passages in
+
+The options that are needed most, which win over the job's:
+  --out DIR            the folder for the results
+  --key doc            find duplicate documents; field:NAME compares authors
+  --text-field NAME    the column that holds the text [default: text]
+  --epoch month        a result for each month; also year, file, records:N ...
+  --time-field NAME    the column that holds the date
+  --resume             go on after a stop or a crash, or add new input
+  --follow             keep reading as the inputs grow
+
+An INPUT is a file, a folder, a URL of S3 or Kafka, or - for standard input.
+`streamsig run --help` has every option, in groups, and examples.
+";
 
 /// Read text or features, and publish signatures and similar pairs for each epoch
 #[derive(Debug, clap::Args)]
@@ -100,11 +125,12 @@ pub fn execute(job: Prepared) -> Result<(), Failure> {
     // The run also sets `stop` when a peer was asked to.
     let (stop, was_asked, is_apart) = (Arc::default(), Arc::default(), job.is_started_apart());
     stop_on_signals([&was_asked, &stop])
-        .map_err(|error| Failure::Other(format!("cannot listen for signals: {error}")))?;
+        .map_err(|error| Failure::of(ErrorKind::Io, format!("cannot listen for signals: {error}")))?;
     let progress = Progress::start(&job);
     if let Some(address) = job.flags.metrics.as_deref().filter(|_| job.process == 0 || job.flags.hosts.is_some()) {
         let bound = metrics_server::serve(address, progress.metrics.clone());
-        let bound = bound.map_err(|error| Failure::Other(format!("cannot serve metrics at {address}: {error}")))?;
+        let bound =
+            bound.map_err(|error| Failure::of(ErrorKind::Io, format!("cannot serve metrics at {address}: {error}")))?;
         progress.say(|| {
             log::event(
                 "metrics",
@@ -123,7 +149,7 @@ pub fn execute(job: Prepared) -> Result<(), Failure> {
     // Exit 0 would tell a supervisor that nothing is left to do, and the job would stay down after one node's reboot.
     if outcome?.interrupted && is_apart && !was_asked.load(Ordering::Relaxed) {
         let cause = "another process was asked to stop, so all have ended after a checkpoint";
-        return Err(Failure::Other(format!("{cause}; start all processes again with --resume")));
+        return Err(Failure::of(ErrorKind::Cluster, format!("{cause}; start all processes again with --resume")));
     }
     Ok(())
 }

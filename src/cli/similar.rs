@@ -3,8 +3,10 @@
 use super::Failure;
 use super::output::{Cell, OutputArgs};
 use super::reading::EpochArgs;
-use crate::query::{Estimator, Query};
+use crate::error::Error;
+use crate::query::{Comparison, Estimator, Query};
 use crate::settings::KeyKind;
+use crate::store::EpochView;
 
 /// List the keys nearest to one key, or to a text
 #[derive(Debug, clap::Args)]
@@ -30,19 +32,28 @@ pub struct Args {
     output: OutputArgs,
 }
 
+/// The `count` keys nearest to the key `asked`, or with `is_text` to that text.
+pub fn neighbours_of(
+    asked: &str,
+    is_text: bool,
+    count: usize,
+    (view, query): (&EpochView, &Query<'_>),
+) -> Result<Vec<Comparison>, Error> {
+    if !is_text {
+        Ok(query.similar(query.rank(asked)?, count)?)
+    } else if view.run.settings.key == KeyKind::Word {
+        Err(Error::usage("--text needs a run with --key doc or --key field:NAME; give a word as the key"))
+    } else {
+        Ok(query.similar_to_text(asked, count)?)
+    }
+}
+
 impl Args {
     pub fn run(self) -> Result<(), Failure> {
         let view = self.epoch.view()?;
         let query = Query::new(&view, self.estimator)?;
-        let found = match self.text {
-            Some(_) if view.run.settings.key == KeyKind::Word => {
-                return Err(Failure::Usage(
-                    "--text needs a run with --key doc or --key field:NAME; give a word as the key".into(),
-                ));
-            }
-            Some(text) => query.similar_to_text(&text, self.count as usize)?,
-            None => query.similar(query.rank(&self.key.unwrap_or_default())?, self.count as usize)?,
-        };
+        let (is_text, asked) = (self.text.is_some(), self.text.or(self.key).unwrap_or_default());
+        let found = neighbours_of(&asked, is_text, self.count as usize, (&view, &query))?;
         let mut rows = self.output.rows(&["key", "hamming", "cosine"])?;
         for near in found {
             rows.row(&[

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::{Failure, log};
+use crate::error::ErrorKind;
 
 /// Check every checksum of a run folder
 #[derive(Debug, clap::Args)]
@@ -21,7 +22,7 @@ impl Args {
         if verdict.faults.is_empty() {
             Ok(writeln!(std::io::stdout(), "ok: {files} checked")?)
         } else {
-            Err(Failure::Other(format!("{} of {files} failed the check", verdict.faults.len())))
+            Err(Failure::of(ErrorKind::Damaged, format!("{} of {files} failed the check", verdict.faults.len())))
         }
     }
 }

@@ -3,15 +3,30 @@
 //! Each child takes a free port and prints its address. The parent then writes all addresses and a fresh secret to
 //! the child's standard input, where no other user of the machine can see them.
 
+use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{Ipv4Addr, TcpListener};
 use std::process::{Child, Command, Stdio};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use super::{ClusterError, Membership, Secret};
 
 /// Holds a child's number.
 pub const CHILD_VARIABLE: &str = "STREAMSIG_CHILD";
+
+/// The words that start this command again, where the program is an interpreter that has loaded it.
+pub static COMMAND_LINE: OnceLock<Vec<OsString>> = OnceLock::new();
+
+fn own_command() -> io::Result<Command> {
+    let (program, arguments) = match COMMAND_LINE.get().and_then(|words| words.split_first()) {
+        Some((program, arguments)) => (program.clone(), arguments.to_vec()),
+        None => (std::env::current_exe()?.into(), std::env::args_os().skip(1).collect()),
+    };
+    let mut command = Command::new(program);
+    command.args(arguments);
+    Ok(command)
+}
 
 /// When this is dropped, children that do not end by themselves are ended.
 #[derive(Default)]
@@ -33,8 +48,8 @@ pub fn start_children(processes: usize) -> Result<(Membership, Children), Cluste
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
     let (mut hosts, mut children) = (vec![listener.local_addr()?.to_string()], Children::default());
     for process in 1..processes {
-        let mut command = Command::new(std::env::current_exe()?);
-        command.args(std::env::args_os().skip(1)).env(CHILD_VARIABLE, process.to_string());
+        let mut command = own_command()?;
+        command.env(CHILD_VARIABLE, process.to_string());
         children.0.push(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?);
     }
     for child in &mut children.0 {

@@ -16,7 +16,7 @@ mod workers;
 
 pub use abort::Abort;
 pub use handshake::{Hello, Secret};
-pub use launch::{CHILD_VARIABLE, Children, join_parent, start_children};
+pub use launch::{CHILD_VARIABLE, COMMAND_LINE, Children, join_parent, start_children};
 pub use mesh::{Membership, Mesh, read_hosts};
 pub use slurm::Step;
 pub use wire::{Damaged, Parcel, by_address};

@@ -15,6 +15,9 @@ use super::selection::{Passed, PassedOver, Selection, companions, printable_name
 /// How much of a file shows whether it is binary.
 const HEAD: u64 = 8 << 10;
 
+/// The start of the name of a temporary folder, into which a program has written its table or list for one call.
+pub const COPIES: &str = ".streamsig-records-";
+
 /// One input file.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct InputFile {
@@ -24,6 +27,17 @@ pub struct InputFile {
     /// As the user would write it: the argument, joined with the path below it.
     pub name: String,
     pub in_folder: bool,
+}
+
+impl InputFile {
+    /// Whether it is in a folder of [`COPIES`]. Such a file goes by its own name alone, so that its records get the same ids
+    /// in every call.
+    pub fn is_copy(&self) -> bool {
+        self.path
+            .parent()
+            .and_then(Path::file_name)
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(COPIES.as_bytes()))
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -49,6 +63,9 @@ pub fn discover_new(
     let mut walk = Walk { exclude, selection, known, seen, sources, passed, root: PathBuf::new() };
     for path in paths {
         walk.argument(path)?;
+    }
+    for file in walk.sources.iter_mut().filter(|file| file.is_copy()) {
+        file.name = file.path.file_name().unwrap_or_default().to_string_lossy().into();
     }
     Ok(Listing { sources: walk.sources, notices: walk.passed.notices().collect() })
 }

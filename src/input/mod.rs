@@ -30,7 +30,7 @@ mod window;
 pub use batch::{Batch, Content, Landmarks, Position, Record, Reject};
 pub use compression::{Bytes, Codec, Head, decompress, inner_name};
 pub use detect::is_stray_binary;
-pub use discover::{InputFile, discover, discover_new};
+pub use discover::{COPIES, InputFile, discover, discover_new};
 pub use error::InputError;
 pub use formats::{Cuts, clean_name, panic_is_caught};
 pub use list::read_list;

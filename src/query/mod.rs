@@ -22,6 +22,6 @@ pub use matrix::matrix;
 pub use passages::PassageSearch;
 pub use period::{Period, PeriodError, Span};
 pub use places::{EmptyDocuments, input_name, input_names};
-pub use similar::{Estimator, Query, find_key};
+pub use similar::{Comparison, Estimator, Query, find_key};
 pub use text::extractor;
 pub use track::Tracker;

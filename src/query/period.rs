@@ -3,6 +3,7 @@
 use super::Estimator;
 use super::bridge::Bridge;
 use super::difference::Difference;
+use crate::error::{Error, ErrorKind};
 use crate::search::{Goal, nearest};
 use crate::sketch::{Epoch, Signatures, Snapshot, Strings};
 use crate::store::{Manifest, Run, StoreError};
@@ -21,6 +22,15 @@ pub enum PeriodError {
     Deleted(String),
     #[error(transparent)]
     Store(#[from] StoreError),
+}
+
+impl From<PeriodError> for Error {
+    fn from(error: PeriodError) -> Self {
+        match error {
+            PeriodError::Store(error) => error.into(),
+            absent => Self::new(ErrorKind::NotFound, absent),
+        }
+    }
 }
 
 /// The epochs from `first` to `last`.

@@ -41,20 +41,23 @@ impl Call {
         }
     }
 
+    /// The names of all flags.
+    pub fn names() -> Vec<String> {
+        [vec!["job".into()], keys::<SettingFlags>(), keys::<RunFlags>()].concat()
+    }
+
     /// Adds settings by the names of their flags. They are read by the command line's own parser, so the two cannot
     /// come to differ.
     pub fn with_named(self, named: &[(String, String)]) -> Result<Self, SettingsError> {
-        let known = [vec!["job".into()], keys::<SettingFlags>(), keys::<RunFlags>()].concat();
+        let known = Self::names();
         if let Some((unknown, _)) = named.iter().find(|(name, _)| !known.contains(name)) {
             return Err(SettingsError(format!("unknown setting '{unknown}'; {}", unknown_key_advice(unknown, &known))));
         }
         let parser = Self::augment_args(clap::Command::new("job").no_binary_name(true).args_override_self(true));
         let matches = parser.try_get_matches_from(named.iter().map(|(name, value)| format!("--{name}={value}")));
-        let given = matches.and_then(|matches| Self::from_arg_matches(&matches)).map_err(|error| {
-            let text = error.to_string();
-            let lines = text.lines().take_while(|line| !line.is_empty()).map(str::trim);
-            SettingsError(lines.collect::<Vec<_>>().join(" ").trim_start_matches("error: ").into())
-        })?;
+        let given = matches
+            .and_then(|matches| Self::from_arg_matches(&matches))
+            .map_err(|error| SettingsError::of_parser(&error))?;
         Ok(given.or(self))
     }
 

@@ -26,6 +26,15 @@ pub use values::{EpochRule, Features, Interval, KeyKind, Names};
 #[error("{0}")]
 pub struct SettingsError(pub String);
 
+impl SettingsError {
+    /// The first paragraph of what the command line's parser has to say. The rest is about a terminal.
+    pub fn of_parser(error: &clap::Error) -> Self {
+        let text = error.to_string();
+        let lines = text.lines().take_while(|line| !line.is_empty()).map(str::trim);
+        Self(lines.collect::<Vec<_>>().join(" ").trim_start_matches("error: ").into())
+    }
+}
+
 impl From<SettingsError> for crate::error::Error {
     fn from(error: SettingsError) -> Self {
         Self::usage(error)

@@ -20,7 +20,10 @@ pub trait UpdateSink {
 
     /// One occurrence each, with two terms, of keys that are their own ids. Each comes with its hash.
     #[inline(always)]
-    fn add_couples(&mut self, couples: impl ExactSizeIterator<Item = (KeyId, u64, [Term; 2])>) {
+    fn add_couples(&mut self, couples: impl ExactSizeIterator<Item = (KeyId, u64, [Term; 2])>)
+    where
+        Self: Sized,
+    {
         couples.for_each(|(id, hash, terms)| self.add(Key { id, hash, text: &[] }, Amount::once(2), &terms));
     }
 

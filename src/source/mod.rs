@@ -23,7 +23,7 @@ use std::task::Waker;
 
 pub use files::{Original, PART_BYTES, holds_both, waiting_notice};
 pub use pipe::{PipeSource, is_pipe};
-pub use records::{RecordSink, RecordSource};
+pub use records::{RecordSink, RecordSource, Room};
 pub use replayable::{Replayable, is_topic, is_url};
 
 use crate::error::{Error, ErrorKind};

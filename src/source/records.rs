@@ -14,6 +14,7 @@ use crate::error::Error;
 use crate::input::ReadOptions;
 use crate::settings::Format;
 use crate::store::{Checkpoint, InputState};
+use crate::sync::lock;
 
 const NAME: &str = "records";
 /// The writer waits while the buffer holds more than this.
@@ -33,15 +34,40 @@ struct Buffer {
 #[derive(Clone, Default)]
 pub struct RecordSink(Arc<(Mutex<Buffer>, Condvar)>);
 
+impl Buffer {
+    fn has_room(&self) -> bool {
+        self.opened && self.bytes.len() <= BUFFER_BYTES
+    }
+}
+
+/// Whether the writer can go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Room {
+    /// It can write.
+    Free,
+    /// It must wait.
+    Full,
+    /// The job takes no more.
+    Closed,
+}
+
 impl RecordSink {
     fn lock(&self) -> MutexGuard<'_, Buffer> {
-        crate::sync::lock(&self.0.0)
+        lock(&self.0.0)
     }
 
-    /// Waits until there is room. Returns false if the job takes no more.
-    pub fn wait_for_room(&self) -> bool {
-        let is_full = |buffer: &mut Buffer| (!buffer.opened || buffer.bytes.len() > BUFFER_BYTES) && !buffer.closed;
-        !self.0.1.wait_while(self.lock(), is_full).unwrap_or_else(PoisonError::into_inner).closed
+    /// Waits at most this long for room.
+    pub fn room(&self, patience: Duration) -> Room {
+        let mut buffer = self.lock();
+        if !buffer.has_room() && !patience.is_zero() {
+            let waited = self.0.1.wait_timeout_while(buffer, patience, |buffer| !buffer.has_room() && !buffer.closed);
+            buffer = waited.unwrap_or_else(PoisonError::into_inner).0;
+        }
+        match (buffer.closed, buffer.has_room()) {
+            (true, _) => Room::Closed,
+            (false, true) => Room::Free,
+            (false, false) => Room::Full,
+        }
     }
 
     pub fn write(&self, line: &[u8]) {

@@ -17,6 +17,7 @@ use crate::flow::async_operator::AsyncOperator;
 use crate::flow::background::Background;
 use crate::flow::{Barrier, Closing, Environment};
 use crate::search::documents::CROWD;
+use crate::settings::EpochRule;
 use crate::store::{FinishedEpoch, Manifest, PairChanges, Publisher, Tally};
 
 /// What became of a barrier.
@@ -106,9 +107,14 @@ impl Writer {
 fn too_little_text(closing: &Closing, env: &Environment, has_told: bool) -> Option<String> {
     let (wanted, Manifest { label, basis, .. }) = (env.run.settings.dimensions?, &closing.manifest);
     let fitted = basis.map_or(0, |basis| basis.directions);
+    let corpus = if env.run.settings.epoch == EpochRule::All {
+        "the corpus".into()
+    } else {
+        format!("the corpus up to epoch {label}")
+    };
     (fitted < wanted && !closing.is_published && (closing.last || !has_told)).then(|| {
         format!(
-            "the corpus up to epoch {label} is too small for {wanted} dimensions, so the vectors use {fitted} of them; \
+            "{corpus} is too small for {wanted} dimensions, so the vectors use {fitted} of them; \
              they use more as it grows"
         )
     })
