@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from . import baseline, cleaning, documents, ingest, main_path, meaning, readers, replay, scale, search, synonyms
+from . import baseline, cleaning, documents, ingest, main_path, meaning, module, readers, replay, scale, search, synonyms
 from .corpus import Corpus
 from .measure import Bench
 
@@ -15,6 +15,7 @@ PARTS = {
     "encryption": main_path.measure_encryption,
     "ingest": ingest.measure,
     "readers": readers.measure,
+    "module": module.measure,
     "scan": search.measure_scan,
     "epochs": search.measure_epochs,
     "scale": scale.measure,
