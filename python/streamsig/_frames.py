@@ -4,11 +4,15 @@ Each slice becomes an Arrow IPC stream, so a table is read by the same rules as 
 imported here: a table of one can exist only if it is loaded already.
 """
 
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+from ._errors import InputError
+
 _ROWS = 2048
+_SURROGATES = re.compile("[\ud800-\udfff]")
 
 
 def _is(value: object, module: str, *classes: str) -> bool:
@@ -19,15 +23,26 @@ def _is(value: object, module: str, *classes: str) -> bool:
 def _of_pandas(frame: Any) -> Iterator[Any]:
     import pyarrow
 
+    def texts(values: Iterable[Any], missing: Iterable[bool]) -> Any:
+        mended = (
+            None if is_missing else _SURROGATES.sub("\ufffd", str(value))
+            for value, is_missing in zip(values, missing, strict=True)
+        )
+        return pyarrow.array(list(mended), pyarrow.large_string())
+
+    def convert(column: Any, kind: Any = None) -> Any:
+        try:
+            return pyarrow.array(column, kind, from_pandas=True)
+        except (pyarrow.ArrowException, OverflowError, UnicodeError):
+            # Arrow has no type for some columns, such as one of mixed values. That must not stop a run that may not read it.
+            return texts(column, column.isna())
+
     def whole(column: Any) -> Any:
         """Strings are left to be converted by the slice. Any other column needs all its values to settle its type."""
-        if column.dtype == object and sys.modules["pandas"].api.types.infer_dtype(column) == "string":
+        pandas = sys.modules["pandas"]
+        if column.dtype == object and pandas.api.types.infer_dtype(column) == "string":
             return None
-        try:
-            return pyarrow.array(column, from_pandas=True)
-        except (pyarrow.ArrowException, OverflowError):
-            # Arrow has no type for a column of mixed values, which must not stop a run that may not even read it.
-            return pyarrow.array(column.map(str, na_action="ignore"), pyarrow.large_string(), from_pandas=True)
+        return convert(column.dt.to_timestamp() if isinstance(column.dtype, pandas.PeriodDtype) else column)
 
     index = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(index) if index else frame
@@ -35,7 +50,7 @@ def _of_pandas(frame: Any) -> Iterator[Any]:
     converted = [whole(column) for column in columns]
     for start in range(0, len(frame), _ROWS):
         arrays = [
-            pyarrow.array(column.iloc[start : start + _ROWS], pyarrow.large_string(), from_pandas=True)
+            convert(column.iloc[start : start + _ROWS], pyarrow.large_string())
             if array is None
             else array.slice(start, _ROWS)
             for column, array in zip(columns, converted, strict=True)
@@ -79,7 +94,16 @@ def _stream(table: Any) -> bytes:
     return bytes(sink.getvalue().to_pybytes())
 
 
+def _streams(slices: Iterator[Any]) -> Iterator[bytes]:
+    import pyarrow
+
+    try:
+        yield from (_stream(part) for part in slices if len(part) > 0)
+    except (pyarrow.ArrowException, ValueError) as error:
+        raise InputError(f"cannot read the table: {error}\nGive only the columns that the run needs.") from error
+
+
 def streams(inputs: object, text_field: str) -> Iterator[bytes] | None:
     """An IPC stream for each slice, or None if `inputs` is no table. A lone Arrow column is named `text_field`."""
     slices = _slices(inputs, text_field)
-    return None if slices is None else map(_stream, slices)
+    return None if slices is None else _streams(slices)

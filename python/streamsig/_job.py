@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import _core, _keywords
+from ._errors import UsageError
 from ._inputs import Inputs, opened
 from ._keywords import PathName
 from ._results import Summary
@@ -46,10 +49,14 @@ def run(
     known = ["inputs", "progress", *(name.replace("-", "_") for name in _core.setting_names())]
     _keywords.check(settings, known, "run")
     quiet = bool(settings.pop("quiet", None))
-    named = list(_keywords.named({"out": out, **settings}))
-    with opened(inputs, settings.get("text_field") or "text", out) as source:
-        paths, records = (source, None) if isinstance(source, list) else ([], source)
-        _, facts = complete(_core.Task.job(paths, named, records is not None), records, progress=progress, quiet=quiet)
+    # The working directory may change while the job runs.
+    folder = None if out is None else Path(os.path.abspath(_keywords.path_name(out)))
+    named = list(_keywords.named({"out": folder, **settings}))
+    with opened(inputs, dict(named).get("text-field", "text"), folder) as source:
+        if (source.is_copy or source.records) and (settings.get("format") or settings.get("encoding")):
+            raise UsageError("format and encoding say how files are read, and these inputs are no files")
+        task = _core.Task.job(source.paths, named, source.records is not None)
+        _, facts = complete(task, source.records, progress=progress, quiet=quiet)
     summary = Summary(facts["records"], facts["tokens"], facts["late"], facts["skipped"], facts["epochs"])
     logger.info("Read %s records and %s tokens.", f"{summary.records:,}", f"{summary.tokens:,}")
     for cause, count in summary.skipped.items():

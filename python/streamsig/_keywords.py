@@ -5,11 +5,15 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from typing import ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from ._errors import KeywordError
 
 PathName: TypeAlias = str | os.PathLike[str]
+
+# The keywords that take a list: as one flag for each item, or as one with commas.
+_REPEATED = ("include", "exclude", "retire")
+_JOINED = ("text_field", "doc_types")
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -37,22 +41,43 @@ def suggesting(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, 
     return checked
 
 
+def path_name(path: PathName) -> str:
+    """A path as a shell would hand it to the command."""
+    if not isinstance(path, (str, os.PathLike)):
+        raise KeywordError(f"{path!r:.60} is no path")
+    return os.path.expanduser(os.fsdecode(path))
+
+
+def _plain(value: Any) -> object:
+    """One of NumPy's scalars as one of Python's."""
+    return value.item() if type(value).__module__ == "numpy" and value.ndim == 0 else value
+
+
 def _word(value: object) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
-    return os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)
+    return path_name(value) if isinstance(value, os.PathLike) else str(value)
 
 
 def named(keywords: Mapping[str, object]) -> Iterator[tuple[str, str]]:
-    """The name and the value of a flag for each keyword that is not None. A list repeats its flag."""
+    """The name and the value of a flag for each keyword that is not None."""
     for name, value in keywords.items():
-        if value is not None:
-            for each in value if isinstance(value, (list, tuple)) else [value]:
-                yield name.replace("_", "-").rstrip("-"), _word(each)
+        flag = name.replace("_", "-").rstrip("-")
+        if not isinstance(value, (list, tuple, set, frozenset)):
+            if value is not None:
+                yield flag, _word(_plain(value))
+        elif name in _REPEATED:
+            yield from ((flag, _word(each)) for each in value)
+        elif name in _JOINED:
+            yield flag, ",".join(map(_word, value))
+        else:
+            wanted = "the path of a file with one on each line" if name in ("stopwords", "keys") else "one value"
+            raise KeywordError(f"{name} takes {wanted}, and not a {type(value).__name__}")
 
 
 def flags(**keywords: object) -> list[str]:
     """The same for a command that reads a run. Its switches take no value."""
-    switches = [f"--{name.replace('_', '-')}" for name, value in keywords.items() if value is True]
-    values = {name: value for name, value in keywords.items() if not isinstance(value, bool)}
-    return switches + [f"--{name}={value}" for name, value in named(values)]
+    values = {name: _plain(value) for name, value in keywords.items()}
+    switches = [f"--{name.replace('_', '-')}" for name, value in values.items() if value is True]
+    others = {name: value for name, value in values.items() if not isinstance(value, bool)}
+    return switches + [f"--{name}={value}" for name, value in named(others)]

@@ -41,7 +41,10 @@ _ENCODER = json.JSONEncoder(default=_plain, check_circular=False, separators=(",
 
 def encode(record: object) -> str:
     """A missing value is an empty text, so that the numbers of the other records stay those of their rows."""
-    if isinstance(record, (list, tuple)) and all(isinstance(token, str) for token in record):
+    if type(record).__name__ == "ndarray":
+        record = _plain(record)
+    # A tuple is more likely a row, such as an id and a text.
+    if isinstance(record, list) and all(isinstance(token, str) for token in record):
         record = " ".join(record)
     elif _is_missing(record):
         record = ""
@@ -50,4 +53,7 @@ def encode(record: object) -> str:
         raise KeywordError(f"{os.fsdecode(record)} is a path among records; {advice}")
     elif not isinstance(record, (str, Mapping)):
         raise KeywordError(f"a record must be a str, a dict or a list of tokens, and this is {record!r:.60}")
-    return _ENCODER.encode(record)
+    try:
+        return _ENCODER.encode(record)
+    except TypeError as error:
+        raise KeywordError(f"a record's {error}") from error

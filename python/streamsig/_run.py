@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from . import _core
 from ._errors import UsageError
 from ._inputs import Inputs, as_file, opened
-from ._keywords import PathName, flags, suggesting
+from ._keywords import PathName, flags, path_name, suggesting
 from ._results import Cleaned, Keys, Summary
 from ._waiting import complete
 
@@ -34,6 +34,11 @@ def _name(epoch: Epoch) -> str | None:
     return None if epoch is None else str(epoch)
 
 
+def _has_bare_texts(copy: str) -> bool:
+    with Path(copy).open("rb") as file:
+        return file.read(1) == b'"'
+
+
 class Run:
     """A folder that `streamsig.run` or the command wrote, or is still writing.
 
@@ -48,7 +53,7 @@ class Run:
     """What the call of `streamsig.run` that returned this did; None for a run that was opened."""
 
     def __init__(self, folder: PathName, summary: Summary | None = None) -> None:
-        self.folder = Path(folder).absolute()
+        self.folder = Path(path_name(folder)).absolute()
         self.summary = summary
         self._neighbours = _core.Neighbours(self.folder)
         _core.settings(self.folder)
@@ -188,7 +193,7 @@ class Run:
 
         It is `report.html` in the run's folder unless `out` names another. The periods are those of `drift`.
         """
-        page = self.folder / "report.html" if out is None else Path(out)
+        page = self.folder / "report.html" if out is None else Path(path_name(out))
         periods = flags(from_=from_, to=to, separate=separate, min_count=min_count, all_keys=all_keys)
         self._ask("report", [*flags(out=page, threshold=threshold, max_size=max_size), *periods])
         return page
@@ -209,14 +214,15 @@ class Run:
         `inputs` is anything that `streamsig.run` takes. Records that are not in files pass through a temporary one. Those
         without an id are called by their number, as in "records.jsonl:1".
         """
-        options = flags(
-            epoch=epoch, threshold=threshold, text_field=text_field, id_field=id_field, text_record=text_record
-        )
-        with opened(inputs, text_field or self.settings["text_field"], None) as source:
-            if isinstance(source, list):
-                return self._rows("match", options, *source)
-            with as_file(source, None) as paths:
-                return self._rows("match", options, *paths)
+        with contextlib.ExitStack() as stack:
+            source = stack.enter_context(opened(inputs, text_field or self.settings["text_field"], None))
+            if source.records is not None:
+                source = stack.enter_context(as_file(source.records, None))
+            if source.is_copy and id_field is None and _has_bare_texts(source.paths[0]):
+                # Only this field may be missing, and a text has none of the run's.
+                id_field = "id"
+            fields = flags(text_field=text_field, id_field=id_field, text_record=text_record)
+            return self._rows("match", [*flags(epoch=epoch, threshold=threshold), *fields], *source.paths)
 
     @suggesting
     def clean(
@@ -233,7 +239,7 @@ class Run:
         run, such as that of a test set, whose matches are dropped too. A run of a table or an iterable has no files; filter
         those by `clusters(keep=True, places=True)`.
         """
-        facts = self._ask("clean", flags(out=out, survivor=survivor, annotate=annotate, against=against))[1]
+        facts = self._ask("clean", flags(out=path_name(out), survivor=survivor, annotate=annotate, against=against))[1]
         return Cleaned(*(facts[field.name] for field in dataclasses.fields(Cleaned)))
 
     @suggesting
@@ -247,7 +253,7 @@ class Run:
     ) -> pyarrow.Table:
         """The passages of these files that match the run's sources: `file start end source source_start source_end cosine`."""
         return self._rows(
-            "passages", flags(epoch=epoch, threshold=threshold, encoding=encoding), *map(os.fsdecode, files)
+            "passages", flags(epoch=epoch, threshold=threshold, encoding=encoding), *map(path_name, files)
         )
 
 

@@ -16,11 +16,11 @@ class Settings(TypedDict, total=False):
     encoding: str | None
     include: str | Sequence[str] | None
     exclude: str | Sequence[str] | None
-    text_field: str | None
+    text_field: str | Sequence[str] | None
     id_field: str | None
     time_field: str | None
     time_format: str | None
-    doc_types: str | None
+    doc_types: str | Sequence[str] | None
     text_record: str | None
     weight_decimals: int | None
     on_bad_record: str | None

@@ -1,6 +1,8 @@
 """Every kind of input gives what a file of the same records does."""
 
 import datetime
+import glob
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -23,7 +25,11 @@ def untidy_frame(posts):
     frame = pandas.DataFrame(posts).astype(object).set_index("id")
     mixed = [[1, "a", {}][at % 3] for at in range(len(posts))]
     return frame.assign(
-        date=pandas.to_datetime(frame["date"]), mixed=mixed, kind=pandas.Categorical(["x"] * len(posts))
+        date=pandas.to_datetime(frame["date"]),
+        mixed=mixed,
+        kind=pandas.Categorical(["x"] * len(posts)),
+        sparse=pandas.arrays.SparseArray([0] * len(posts)),
+        half=pandas.Series("\ud800", frame.index, object),
     )
 
 
@@ -35,6 +41,7 @@ TABLES = {
     "dicts": list,
     "a generator with dates": lambda posts: (post | {"vector": numpy.zeros(2)} for post in dated(posts)),
     "pandas": pandas.DataFrame,
+    "periods": lambda posts: pandas.DataFrame(posts).assign(date=[pandas.Period(post["date"][:7]) for post in posts]),
     "untidy pandas": untidy_frame,
     "polars": lambda posts: polars.DataFrame(dated(posts)),
     "lazy polars": lambda posts: polars.LazyFrame(posts),
@@ -111,7 +118,9 @@ def test_a_mistyped_path_is_no_text(paths):
         streamsig.run(paths, out="run")
 
 
-@pytest.mark.parametrize("inputs", [7, b"text", {"train": []}, [7], iter([Path("a")])])
+@pytest.mark.parametrize(
+    "inputs", [7, b"text", {"train": []}, [7], [("id", "a text")], [{(1, 2): 3}], iter([Path("a")])]
+)
 def test_what_is_no_input_is_refused(inputs):
     with pytest.raises(TypeError) as caught:
         streamsig.run(inputs, out="run")
@@ -133,3 +142,70 @@ def test_memory_does_not_follow_the_length_of_an_iterable():
         int(subprocess.check_output([sys.executable, "-c", script, str(count)])) for count in (40_000, 400_000)
     )
     assert long < short + 100_000
+
+
+@pytest.mark.parametrize("kind", [list, pandas.DataFrame])
+@pytest.mark.parametrize("key", ["word", "doc"])
+def test_a_resume_reads_only_the_new_rows_and_refuses_changed_ones(kind, key, posts, corpus):
+    streamsig.run(kind(posts[:200]), out="run", key=key)
+    grown = streamsig.run(kind([post | {"more": 1} for post in posts]), out="run", resume=True)
+    assert grown.summary.records == 400
+    assert grown.pairs() == streamsig.run(corpus, out="whole", key=key).pairs()
+    with pytest.raises(streamsig.InputChangedError):
+        streamsig.run(kind(posts[::-1]), out="run", resume=True)
+
+
+def test_a_mended_frame_goes_on(posts, words):
+    frame = pandas.DataFrame(posts).assign(who="a")
+    frame.loc[250, "who"] = None
+    with pytest.raises(streamsig.InputError, match="251"):
+        streamsig.run(frame, out="run", key="field:who", epoch="records:100")
+    run = streamsig.run(frame.fillna("a"), out="run", resume=True)
+    assert run.snapshot()["count"].to_pylist() == [600]
+
+
+def test_a_bad_record_of_a_stream_says_where_to_go_on(posts, words):
+    with pytest.raises(streamsig.InputError, match="(?s)line 101.*a resume starts with it"):
+        streamsig.run(iter([*posts[:100], {"other": 1}, *posts[100:]]), out="run")
+    assert streamsig.run(iter(posts[100:]), out="run", resume=True).snapshot() == words.snapshot()
+
+
+def test_paths_are_never_silently_texts(corpus, caplog):
+    for number, paths in enumerate([{str(corpus)}, numpy.array([str(corpus)]), pandas.Series([corpus])]):
+        assert streamsig.run(paths, out=f"run-{number}").summary.records == 600
+    with pytest.raises(streamsig.InputError, match="part one"):
+        streamsig.run([str(corpus), "my corpus/part one"], out="mixed")
+    streamsig.run(glob.iglob(str(corpus)), out="names")
+    with corpus.open() as lines:
+        streamsig.run(lines, out="lines")
+    assert "give a list" in caplog.text and "give its path" in caplog.text
+
+
+@pytest.mark.parametrize("inputs", [[], pandas.DataFrame({"text": []}), polars.DataFrame({"text": []})])
+def test_no_records_are_called_so(inputs):
+    with pytest.raises(streamsig.InputError, match="no record|empty") as caught:
+        streamsig.run(inputs, out="run")
+    assert "Arrow" not in str(caught.value)
+
+
+def test_the_working_directory_may_change():
+    def wandering():
+        yield "a b"
+        os.chdir("elsewhere")
+        yield "a c"
+
+    Path("elsewhere").mkdir()
+    assert len(streamsig.run(wandering(), out="run", min_count=1).snapshot()) == 3
+    assert not list(Path().iterdir())
+
+
+def test_keywords_of_other_types():
+    records = [{"pid": 5, "title": "One two", "body": "Three four five"}]
+    run = streamsig.run(
+        records, out="run", key="doc", id_field="pid", text_field=["title", "body"], lowercase=numpy.True_
+    )
+    assert run.clusters(keep=numpy.True_)["key"].to_pylist() == ["5"]
+    assert run.match(["one two three four five"])["match"].to_pylist() == ["5"]
+    for settings in [{"stopwords": ["a", "the"]}, {"encoding": "latin1"}, {"format": "text"}]:
+        with pytest.raises(streamsig.UsageError):
+            streamsig.run(["some words"], out="other", **settings)
