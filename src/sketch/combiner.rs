@@ -71,7 +71,7 @@ const BUFFER: usize = 32;
 /// A key gets a partial row when its buffer has been full this often, while there is memory for one.
 const FILLS_FOR_A_ROW: u8 = 8;
 const ROW_BYTES: usize = 2 << 20;
-/// A key that has gone out of use gives way after at most this many updates of others.
+/// A key that has gone out of use gives way after about this many updates of others.
 const HOTTEST: u16 = 255;
 const NO_ROW: u16 = u16::MAX;
 /// The updates that go through each stage together. Their cache misses then overlap, and are over by the next stage.
@@ -109,8 +109,8 @@ impl Filling {
         usize::from((self.0 >> 40) as u8)
     }
 
-    /// Rises with each update of the key, and falls with each of a key that wants its place. It may wrap around, which
-    /// at worst costs the key its slot for a moment.
+    /// Rises with each update of the key, and falls with each of a key that wants its place. Each new buffer cuts it
+    /// back to [`HOTTEST`], so it cannot overflow.
     #[inline(always)]
     fn heat(self) -> u16 {
         (self.0 >> 48) as u16
