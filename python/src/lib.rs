@@ -6,7 +6,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyIterator, PyString};
 use streamsig::host::{self, Answer, Matrix, Room, Standing};
@@ -79,8 +79,13 @@ impl Task {
                 return Ok(false);
             };
             line.clear();
-            write_line(&record, encode, &mut line)?;
+            let outcome = write_line(&record, encode, &mut line);
+            // Ctrl-C can fall within `encode`. The record has been taken by then, and must still be counted.
+            if outcome.as_ref().is_err_and(|error| error.is_instance_of::<PyKeyboardInterrupt>(py)) {
+                write_line(&record, encode, &mut line)?;
+            }
             self.0.write(&line);
+            outcome?;
         }
         Ok(true)
     }

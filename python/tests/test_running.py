@@ -54,6 +54,21 @@ def test_ctrl_c_keeps_every_record_that_was_taken():
     assert run.snapshot()["count"].to_pylist() == [next(numbers) + 1] * 2
 
 
+def test_ctrl_c_while_a_record_is_encoded_keeps_it():
+    class Interrupting:
+        has_interrupted = False
+
+        def __str__(self):
+            if not self.has_interrupted:
+                self.has_interrupted = True
+                raise KeyboardInterrupt
+            return "a b"
+
+    with pytest.raises(KeyboardInterrupt):
+        streamsig.run(iter(["a b", {"text": Interrupting()}, "never taken"]), out="run")
+    assert streamsig.run(out="run", resume=True, min_count=1).snapshot()["count"].to_pylist() == [2, 2]
+
+
 def test_other_threads_run_and_ctrl_c_ends_a_followed_file(corpus, words):
     def interrupt():
         wait_until(Path("run/epochs/000000/manifest.json").exists)
