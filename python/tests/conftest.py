@@ -1,6 +1,7 @@
 """The tests run against the installed package and its command. `.ci/python` builds and installs it."""
 
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -49,6 +50,12 @@ def words(corpus):
 @pytest.fixture(scope="session")
 def documents(corpus):
     return streamsig.run([str(corpus)], out=corpus.with_name("documents"), key="doc", time_field="date", epoch="month")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _hears_ctrl_c():
+    """A shell starts its background jobs with SIGINT ignored, and Python leaves it so."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
